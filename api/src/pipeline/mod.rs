@@ -1,0 +1,171 @@
+//! The `Pipeline` resource.
+
+mod lookup;
+mod pod;
+mod sink;
+mod source;
+mod stateful;
+mod status;
+mod step;
+mod window;
+
+use std::collections::BTreeSet;
+
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{DatasetName, NAME, Span};
+pub use {lookup::*, pod::*, sink::*, source::*, stateful::*, status::*, step::*, window::*};
+
+/// A Pipeline reads records, passes them through steps and writes the results, exactly once.
+#[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[kube(
+    group = "tailrace.dev",
+    version = "v1alpha1",
+    kind = "Pipeline",
+    namespaced,
+    status = "PipelineStatus",
+    shortname = "pl",
+    category = "tailrace",
+    doc = "A Pipeline reads records, passes them through steps and writes the results, exactly once.",
+    validation = Rule::new(format!("self.metadata.name.matches('{NAME}') && self.metadata.name.size() <= 63"))
+        .message("the name must start with a letter and have at most 63 lower-case letters, digits and hyphens"),
+    printcolumn = r#"{"name": "Ready", "type": "string", "jsonPath": ".status.conditions[?(@.type==\"Ready\")].status"}"#,
+    printcolumn = r#"{"name": "Reason", "type": "string", "jsonPath": ".status.conditions[?(@.type==\"Ready\")].reason"}"#,
+    printcolumn = r#"{"name": "Pods", "type": "string", "jsonPath": ".status.pods"}"#,
+    printcolumn = r#"{"name": "Age", "type": "date", "jsonPath": ".metadata.creationTimestamp"}"#,
+    printcolumn = r#"{"name": "Message", "type": "string", "priority": 1, "jsonPath": ".status.conditions[?(@.type==\"Ready\")].message"}"#
+)]
+#[serde(rename_all = "camelCase")]
+pub struct PipelineSpec {
+    /// The number of partitions of each topic that this pipeline creates, and so the most workers that can share
+    /// one. It cannot be changed, because it decides where each key lives.
+    #[serde(default = "default_partitions")]
+    #[schemars(range(min = 1, max = 1024))]
+    #[schemars(extend("x-kubernetes-validations" = [
+        {"rule": "self == oldSelf", "message": "partitions cannot be changed; delete the Pipeline and apply it again"}
+    ]))]
+    pub partitions: i32,
+    /// The longest that a busy stage works before it commits, from 1ms to 10s. A stage that has drained its input
+    /// commits at once.
+    #[serde(default = "default_commit_interval")]
+    pub commit_interval: Span,
+    /// Stops all pods. Positions and state are kept, and the pipeline goes on from there when this is unset.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub suspend: bool,
+    /// Keyed data that every worker holds in memory. A `sql` step joins with a table by its name.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 64), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
+    pub tables: Vec<Table>,
+    /// Each stage has one source, a list of steps and one sink, and runs as one Deployment.
+    #[schemars(length(min = 1, max = 64))]
+    #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
+    pub stages: Vec<Stage>,
+    /// Settings for the pods of all stages.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pod: Option<PodSettings>,
+}
+
+fn default_partitions() -> i32 {
+    4
+}
+
+fn default_commit_interval() -> Span {
+    Span::millis(100)
+}
+
+/// One source, a list of steps and one sink.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Stage {
+    /// Names the stage's Deployment, consumer group and topics. A renamed stage starts anew.
+    #[schemars(pattern(NAME), length(max = 40))]
+    pub name: String,
+    /// Where the records come from, and how they are read.
+    pub source: Source,
+    /// What happens to each row, in order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 64))]
+    pub steps: Vec<Step>,
+    /// Where the rows go. A stage that another stage reads needs none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sink: Option<Sink>,
+    /// How many workers run. A stage with a `file` or `upload` source always has one pod.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scaling: Option<Scaling>,
+    /// Settings for this stage's pods, laid over those of the pipeline.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pod: Option<PodSettings>,
+}
+
+/// How many workers run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Scaling {
+    /// The number of workers that always run. Workers beyond the number of partitions stand by.
+    #[serde(default = "one")]
+    #[schemars(range(min = 1, max = 1024))]
+    pub min: i32,
+}
+
+fn one() -> i32 {
+    1
+}
+
+/// Keyed data that every worker holds in memory.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Table {
+    /// The table's name in SQL.
+    #[schemars(pattern(SQL_NAME), length(max = 63))]
+    pub name: String,
+    /// The columns that identify a row. A later row replaces the earlier one with the same key.
+    #[schemars(length(min = 1, max = 32))]
+    pub key: Vec<String>,
+    /// Where the rows come from: a `dataset` or `kafka` topic, which is followed, or a `file`, which is read when a
+    /// pod starts.
+    pub source: Source,
+}
+
+pub(crate) const SQL_NAME: &str = "^[a-z_][-_a-z0-9]*$";
+
+impl PipelineSpec {
+    /// Each stage's and table's name and source.
+    pub fn sources(&self) -> impl Iterator<Item = (&str, &Source)> {
+        let tables = self.tables.iter().map(|table| (table.name.as_str(), &table.source));
+        self.stages.iter().map(|stage| (stage.name.as_str(), &stage.source)).chain(tables)
+    }
+
+    /// The datasets that its stages and tables read.
+    pub fn reads(&self) -> BTreeSet<&DatasetName> {
+        self.sources().filter_map(|(_, source)| source.dataset.as_ref()).collect()
+    }
+
+    /// The datasets that its stages write.
+    pub fn writes(&self) -> BTreeSet<&DatasetName> {
+        self.stages.iter().flat_map(Stage::writes).collect()
+    }
+}
+
+impl Stage {
+    /// The datasets that it writes, in the order that rows reach them.
+    pub fn writes(&self) -> impl Iterator<Item = &DatasetName> {
+        let published = self.steps.iter().filter_map(|step| step.publish.as_ref());
+        let sunk = self.sink.as_ref().and_then(|sink| sink.dataset.as_ref());
+        self.source.publish_raw.iter().chain(published).chain(sunk)
+    }
+}
+
+/// The CEL rule that exactly one of `fields` is set.
+fn exactly_one(fields: &[&str]) -> serde_json::Value {
+    let terms: Vec<String> = fields.iter().map(|field| format!("(has(self.{field}) ? 1 : 0)")).collect();
+    let message = format!("set exactly one of {}", fields.join(", "));
+    serde_json::json!({"rule": format!("{} == 1", terms.join(" + ")), "message": message})
+}
+
+/// The one variant that is set, or the same complaint that the API server makes.
+fn only<T>(fields: &[&str], variants: impl IntoIterator<Item = Option<T>>) -> Result<T, String> {
+    let mut set = variants.into_iter().flatten();
+    match (set.next(), set.next()) {
+        (Some(one), None) => Ok(one),
+        _ => Err(format!("set exactly one of {}", fields.join(", "))),
+    }
+}

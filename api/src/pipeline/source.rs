@@ -1,0 +1,179 @@
+//! Where a stage's or table's records come from.
+
+use std::{collections::BTreeMap, fmt};
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{exactly_one, only};
+use crate::{DatasetName, NAME, Span};
+
+const KINDS: &[&str] = &["kafka", "stage", "dataset", "file", "upload"];
+pub(crate) const TOPIC: &str = "^[-._a-zA-Z0-9]+$";
+
+/// One kind of source, beside the fields that say how its records are read.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(extend("x-kubernetes-validations" = [exactly_one(KINDS)]))]
+pub struct Source {
+    /// Reads a Kafka topic.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kafka: Option<KafkaSource>,
+    /// Reads the output of another stage of this pipeline, with its types.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(pattern(NAME), length(max = 40))]
+    pub stage: Option<String>,
+    /// Reads a dataset, `zone/name`. Without a `schema` it has the types that its writer gives it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dataset: Option<DatasetName>,
+    /// Reads files, each once.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub file: Option<FileSource>,
+    /// Takes files by `POST /NAME` on the Service PIPELINE-STAGE, with the bearer token in the Secret of the same
+    /// name. Write `upload: {}`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub upload: Option<UploadSource>,
+    /// How records are written: `json` (the default; an object per message or line), `csv` or `text` (each line
+    /// fills one column, which is called `line` unless `schema` names it).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub format: Option<Format>,
+    /// Whether CSV starts with a line of names. The default is true for files and uploads, and false for messages.
+    /// Without a header, cells fill the columns in order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub header: Option<bool>,
+    /// SQL column definitions, such as `id BIGINT NOT NULL, tags ARRAY<VARCHAR>`. Fields fill columns by name,
+    /// ignoring case, spaces and punctuation. The columns `_file`, `_key`, `_partition`, `_offset` and `_timestamp`
+    /// say where a record came from. Without a schema, records pass through untyped.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1, max = 65536))]
+    pub schema: Option<String>,
+    /// For a column of the schema, the other names that its field may have.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub aliases: BTreeMap<String, Vec<String>>,
+    /// A dataset, `zone/name`, that gets each record as it came, before it is parsed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub publish_raw: Option<DatasetName>,
+    /// Gives rows an event time, which windows and joins need.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time: Option<EventTime>,
+    /// Makes the stream keyed: a later row replaces the earlier one with the same values in these columns, in every
+    /// aggregate, table and sink downstream. A Kafka tombstone deletes the row of its key.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 32))]
+    pub key: Vec<String>,
+    /// A BOOLEAN column. A row in which it is true deletes the row of its key.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub deleted_column: Option<String>,
+}
+
+/// When each row happened.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct EventTime {
+    /// A column or an SQL expression that gives a timestamp, a date or a number since the epoch.
+    #[schemars(length(min = 1, max = 4096))]
+    pub column: String,
+    /// How far a row may be behind the latest time of its own partition. Later ones go to dead letters.
+    #[serde(default)]
+    pub delay: Span,
+    /// How a number is read: `s`, `ms`, `us` or `ns`. Without it, the number's size decides.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit: Option<TimeUnit>,
+    /// A partition that is read to its end and silent for this long no longer holds windows open.
+    #[serde(default = "one_minute")]
+    pub idle_after: Span,
+    /// Lets time run on with the clock while a partition is idle, so that windows close without further input.
+    #[serde(default)]
+    pub follow_clock: bool,
+    /// How far a row may be ahead of the clock. One further ahead goes to dead letters and closes no window.
+    #[serde(default = "one_hour")]
+    pub max_ahead: Span,
+}
+
+fn one_minute() -> Span {
+    Span::millis(60_000)
+}
+
+fn one_hour() -> Span {
+    Span::millis(3_600_000)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum TimeUnit {
+    S,
+    Ms,
+    Us,
+    Ns,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum SourceKind<'a> {
+    Kafka(&'a KafkaSource),
+    Stage(&'a str),
+    Dataset(&'a DatasetName),
+    File(&'a FileSource),
+    Upload,
+}
+
+impl Source {
+    pub fn kind(&self) -> Result<SourceKind<'_>, String> {
+        let variants = [
+            self.kafka.as_ref().map(SourceKind::Kafka),
+            self.stage.as_deref().map(SourceKind::Stage),
+            self.dataset.as_ref().map(SourceKind::Dataset),
+            self.file.as_ref().map(SourceKind::File),
+            self.upload.as_ref().map(|_| SourceKind::Upload),
+        ];
+        only(KINDS, variants)
+    }
+}
+
+/// A Kafka topic to read.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct KafkaSource {
+    /// The topic. The stage waits until it exists.
+    #[schemars(pattern(TOPIC), length(max = 249))]
+    pub topic: String,
+    /// Where a stage that has never read this topic starts: `earliest`, `latest` or a time such as
+    /// `2026-01-31T00:00:00Z`.
+    #[serde(default = "earliest")]
+    #[schemars(length(max = 40))]
+    pub start_from: String,
+}
+
+fn earliest() -> String {
+    "earliest".into()
+}
+
+/// Files to read.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct FileSource {
+    /// A file, a folder or a glob. In a cluster it must lie on one of `pod.volumes`, and is watched for new files.
+    #[schemars(length(min = 1, max = 4096))]
+    pub path: String,
+}
+
+/// Files sent over HTTP.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct UploadSource {}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Format {
+    #[default]
+    Json,
+    Csv,
+    Text,
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Self::Json => "json",
+            Self::Csv => "csv",
+            Self::Text => "text",
+        })
+    }
+}

@@ -1,0 +1,81 @@
+//! What the operator reports about a Pipeline.
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{DatasetName, Format};
+
+/// What the operator reports about a Pipeline.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct PipelineStatus {
+    /// The generation of the spec that this status is about.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub observed_generation: Option<i64>,
+    /// `Planned` says whether the spec is right; while it is not, the last good plan keeps running. `Ready` says
+    /// whether all pods run the present spec.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
+    pub conditions: Vec<Condition>,
+    /// Ready pods and wanted pods, such as `2/3`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pods: Option<String>,
+    /// The stages that run.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stages: Vec<StageStatus>,
+    /// The Kafka topic that holds the records which could not be processed, each with its origin and the reason.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dead_letters: Option<String>,
+    /// The datasets that the running plan reads.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub reads: Vec<DatasetName>,
+    /// The datasets that the running plan writes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub writes: Vec<WrittenDataset>,
+}
+
+/// One running stage.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct StageStatus {
+    /// The stage's name.
+    pub name: String,
+    /// The ConfigMap that holds its plan.
+    pub plan: String,
+    /// The number of pods that it should have.
+    pub replicas: i32,
+    /// The number of pods that are ready.
+    pub ready_replicas: i32,
+    /// How often the containers of its present pods have restarted.
+    pub restarts: i32,
+    /// Why one of its pods cannot start, or last failed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_failure: Option<String>,
+    /// Where it takes uploads, inside the cluster.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub url: Option<String>,
+}
+
+/// A dataset that a pipeline writes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct WrittenDataset {
+    /// `zone/name`.
+    pub dataset: DatasetName,
+    #[serde(flatten)]
+    pub content: DatasetContent,
+}
+
+/// What a dataset's messages hold.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct DatasetContent {
+    /// Its columns. An untyped dataset has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub schema: Option<String>,
+    /// `json`, unless `publishRaw` fills it with records of another format.
+    #[serde(default)]
+    pub format: Format,
+    /// The columns by which a row replaces an earlier one. An append-only dataset has none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub key: Vec<String>,
+}
