@@ -1,0 +1,82 @@
+//! What a pipeline needs to know of the zones and of other pipelines' datasets, and the rules of the tiers.
+
+use std::collections::BTreeMap;
+
+use tailrace_api::{DatasetContent, DatasetName, Path, Pipeline, Problem, Tier, ZoneSpec};
+
+use super::{Overrides, PipelinePlan, plan};
+
+#[derive(Clone, Debug, Default)]
+pub struct Catalog {
+    pub namespace: String,
+    pub zones: BTreeMap<String, ZoneSpec>,
+    pub datasets: BTreeMap<DatasetName, Dataset>,
+    /// Whether this is all that exists, as in a cluster. Then a pipeline waits for a zone or dataset that is missing.
+    /// Otherwise a missing zone has no rules, and a missing dataset is read by the schema that its reader gives.
+    pub complete: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Dataset {
+    /// A dataset outlives its writer, and another pipeline may then take it over.
+    pub writer: Option<String>,
+    pub content: DatasetContent,
+}
+
+/// The latest tier that rows have been in, and the dataset there.
+pub(super) type Provenance = Option<(Tier, DatasetName)>;
+
+impl Catalog {
+    pub(super) fn zone(&self, dataset: &DatasetName, at: &Path) -> Result<Option<&ZoneSpec>, Problem> {
+        match self.zones.get(&dataset.zone) {
+            None if self.complete => Err(at.problem(format!("waiting for the Zone {:?}", dataset.zone)).waiting()),
+            zone => Ok(zone),
+        }
+    }
+}
+
+/// Why rows may not be written to a dataset of this tier.
+pub(super) fn breach(from: &Provenance, to: Tier, content: &DatasetContent) -> Option<String> {
+    match (from, to) {
+        (_, Tier::Landing | Tier::Raw) if !content.key.is_empty() => {
+            Some(format!("the tier {to} is append-only, and this stream is keyed"))
+        }
+        (_, Tier::Harmonized | Tier::Distilled | Tier::Delivery) if content.schema.is_none() => {
+            Some(format!("the tier {to} is typed, and these records are not; give their source a schema"))
+        }
+        (_, Tier::Explorative) | (Some((Tier::Landing, _)), Tier::Raw) | (None, _) => None,
+        (Some((Tier::Landing, dataset)), _) => Some(format!("{dataset} is in the tier Landing, which feeds Raw only")),
+        (Some((tier, dataset)), _) => {
+            (to < *tier).then(|| format!("data flows forward only, not from {dataset} ({tier}) back to the tier {to}"))
+        }
+    }
+}
+
+/// Plans pipelines that may read each other's datasets. The results are in the order of `pipelines`.
+pub fn plan_together(
+    pipelines: &[(&Pipeline, Overrides)],
+    mut catalog: Catalog,
+) -> Vec<Result<PipelinePlan, Vec<Problem>>> {
+    let mut results: Vec<Option<Result<_, _>>> = pipelines.iter().map(|_| None).collect();
+    let writers = |reader: usize| {
+        let reads = pipelines[reader].0.spec.reads();
+        (0..pipelines.len())
+            .filter(move |&other| other != reader && !pipelines[other].0.spec.writes().is_disjoint(&reads))
+    };
+    while let Some(next) =
+        (0..pipelines.len()).find(|&n| results[n].is_none() && writers(n).all(|w| results[w].is_some()))
+    {
+        let (pipeline, overrides) = &pipelines[next];
+        // What is wrong with a writer is reported once, there.
+        let sound = writers(next).all(|writer| matches!(results[writer], Some(Ok(_))));
+        let result = if sound { plan(pipeline, &catalog, overrides) } else { Err(Vec::new()) };
+        for (name, content) in result.iter().flat_map(|plan| &plan.writes) {
+            catalog
+                .datasets
+                .insert(name.clone(), Dataset { writer: pipeline.metadata.name.clone(), content: content.clone() });
+        }
+        results[next] = Some(result);
+    }
+    let circle = || Err(vec![Path::spec().problem("pipelines read each other's datasets in a circle; make them one")]);
+    results.into_iter().map(|result| result.unwrap_or_else(circle)).collect()
+}

@@ -1,0 +1,194 @@
+//! The operations that a segment is made of. One step of a manifest can become several.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use tailrace_api::{Dedupe, EventTime, Format, Http, Nearby, TimeUnit};
+
+use super::Fingerprint;
+use crate::schema::Columns;
+use crate::state::Factory;
+use crate::step::aggregate::{Aggregate, AggregatePlan};
+use crate::step::join::JoinPlan;
+use crate::step::over::{Over, OverPlan};
+use crate::step::{self, RowStep};
+use crate::{Clock, Result};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct StepPlan {
+    /// Where it is in the manifest, such as `step 2 (sql)`.
+    pub label: String,
+    pub op: Op,
+    /// The output of a row-by-row operation whose results the next operation remembers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub remembered: Option<Columns>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Op {
+    Decode(Decoding),
+    Time {
+        input: Columns,
+        settings: EventTime,
+    },
+    /// Turns each row in which this column is true into the deletion of its key.
+    MarkDeleted(usize),
+    /// Adds each row's partition and sequence number as two columns.
+    Number,
+    Row(RowOp),
+    Http {
+        input: Columns,
+        spec: Http,
+        added: Columns,
+        output: Columns,
+    },
+    Combine(AggregatePlan),
+    State(StatePlan),
+    Write(Output),
+    Send(Link),
+    /// Shows the rows to whoever runs the plan, under this name.
+    Print {
+        name: String,
+        typed: bool,
+        keyed: bool,
+    },
+}
+
+/// How records become rows, or untyped JSON.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Decoding {
+    pub format: Format,
+    pub header: bool,
+    pub columns: Option<Columns>,
+    /// Other names of columns, by the column's own.
+    pub aliases: BTreeMap<String, Vec<String>>,
+    /// The columns that are filled from where the record came from.
+    pub origins: Vec<usize>,
+    /// The columns that a tombstone's key fills.
+    pub key: Vec<usize>,
+    /// The column in which a number is a time in this unit.
+    pub unit: Option<(usize, TimeUnit)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum RowOp {
+    Sql {
+        input: Columns,
+        query: String,
+    },
+    Flatten,
+    Expect {
+        input: Columns,
+        condition: String,
+    },
+    Nearby {
+        input: Columns,
+        spec: Nearby,
+    },
+    /// Makes an operator's input.
+    Prepare(Stateful),
+    /// Makes a step's output from its operator's.
+    Finish(Stateful),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Stateful {
+    Upsert { columns: Columns, key: Vec<usize> },
+    Remember(Columns),
+    Dedupe { input: Columns, spec: Dedupe },
+    Aggregate(AggregatePlan),
+    Over(OverPlan),
+    Join(JoinPlan),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct StatePlan {
+    pub name: String,
+    pub changelog: String,
+    pub fingerprint: Fingerprint,
+    pub operator: Stateful,
+}
+
+/// Writes one message a row, and passes the rows on.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Output {
+    pub topic: String,
+    /// Untyped records are written as they are.
+    pub format: Option<Format>,
+    pub key: Vec<usize>,
+    pub kind: OutputKind,
+    pub changes: Changes,
+}
+
+/// What becomes of rows that are taken back.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Changes {
+    /// The stream is append-only.
+    None,
+    /// Only each key's last change in a batch is written.
+    ByKey,
+    /// The stream has no key, so every removal is written.
+    All,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum OutputKind {
+    /// Keeps a row's partition and origin. A deletion is a tombstone.
+    Dataset,
+    /// Partitions by key, as Kafka's Java client does. A deletion is a tombstone.
+    Kafka,
+    /// Keeps a row's partition. A keyed stream gets the column `_deleted`.
+    Delivery,
+}
+
+/// Writes Arrow batches and watermarks for another segment.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Link {
+    pub topic: String,
+    pub side: u8,
+    /// The columns that decide a row's partition. Without them, it keeps the one that it has.
+    pub by: Option<Vec<usize>>,
+}
+
+impl RowOp {
+    pub fn compile(&self, tables: &BTreeMap<String, Columns>, clock: &Clock) -> Result<Box<dyn RowStep>> {
+        Ok(match self {
+            Self::Sql { input, query } => Box::new(step::sql::Sql::new(query, input, tables, clock)?),
+            Self::Flatten => Box::<step::flatten::Flatten>::default(),
+            Self::Expect { input, condition } => Box::new(step::expect::Expect::new(condition, input, clock)?),
+            Self::Nearby { input, spec } => {
+                let table = tables.get(&spec.table).ok_or("the plan lacks the step's table")?;
+                Box::new(step::nearby::Nearby::new(spec, input, table, clock)?)
+            }
+            Self::Prepare(Stateful::Dedupe { input, spec }) => Box::new(step::dedupe::compile(spec, input, clock)?.0),
+            Self::Prepare(Stateful::Aggregate(plan)) => Box::new(Aggregate::new(plan, clock)?.prepare),
+            Self::Prepare(Stateful::Over(plan)) => Box::new(Over::new(plan, clock)?.prepare),
+            Self::Finish(Stateful::Aggregate(plan)) => Box::new(Aggregate::new(plan, clock)?.finish),
+            Self::Finish(Stateful::Over(plan)) => Box::new(Over::new(plan, clock)?.finish),
+            Self::Prepare(_) | Self::Finish(_) => return Err("the plan has an operation that its step lacks".into()),
+        })
+    }
+}
+
+impl Stateful {
+    pub fn compile(&self, clock: &Clock) -> Result<Factory> {
+        match self {
+            Self::Upsert { columns, key } => step::upsert::factory(columns, key),
+            Self::Remember(columns) => step::remember::factory(columns),
+            Self::Dedupe { input, spec } => Ok(step::dedupe::compile(spec, input, clock)?.1),
+            Self::Aggregate(plan) => Ok(Aggregate::new(plan, clock)?.factory()),
+            Self::Over(plan) => Ok(Over::new(plan, clock)?.factory),
+            Self::Join(plan) => step::join::factory(plan),
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! Plans a pipeline's stages and tables, each after those that it depends on.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tailrace_api::{DatasetContent, DatasetName, Format, Path, Pipeline, PipelineSpec, Problem, Span, did_you_mean};
+
+use super::catalog::Provenance;
+use super::stage::StageBuilder;
+use super::stream::Stream;
+use super::{Catalog, PipelinePlan, StagePlan, TablePlan, Topic, TopicKind};
+use crate::names;
+
+/// What `tailrace run` and `tailrace test` change about a pipeline.
+#[derive(Clone, Debug, Default)]
+pub struct Overrides {
+    /// By the name of a stage or table.
+    pub sources: BTreeMap<String, Replacement>,
+    /// The stages and datasets whose rows are shown.
+    pub print: BTreeSet<String>,
+    /// Lets a stage's rows go nowhere, as in a run that is only looked at.
+    pub sinks_optional: bool,
+}
+
+/// Takes the place of a source's kind.
+#[derive(Clone, Debug)]
+pub enum Replacement {
+    Files(Vec<String>),
+    /// Without a format, its messages are read as the lines of a file would be.
+    Topic {
+        name: String,
+        format: Option<Format>,
+    },
+}
+
+/// Stops without a problem where one that was reported before is the cause.
+pub(super) type Planned<T> = Result<T, Option<Problem>>;
+
+#[derive(Clone)]
+enum Progress<T> {
+    Waiting,
+    Begun,
+    Done(T),
+    Failed,
+}
+
+/// A planned stage, and what others can read of it.
+#[derive(Clone)]
+pub(super) struct Built {
+    pub plan: StagePlan,
+    pub stream: Stream,
+    pub link: String,
+}
+
+pub(super) struct Planner<'a> {
+    pub name: &'a str,
+    pub spec: &'a PipelineSpec,
+    pub catalog: &'a Catalog,
+    pub overrides: &'a Overrides,
+    pub prefix: String,
+    pub topics: Vec<Topic>,
+    pub writes: BTreeMap<DatasetName, DatasetContent>,
+    stages: Vec<Progress<Built>>,
+    tables: Vec<Progress<(TablePlan, Provenance)>>,
+    problems: Vec<Problem>,
+}
+
+pub fn plan(pipeline: &Pipeline, catalog: &Catalog, overrides: &Overrides) -> Result<PipelinePlan, Vec<Problem>> {
+    let (name, spec) = (pipeline.metadata.name.as_deref().unwrap_or_default(), &pipeline.spec);
+    let mut planner = Planner {
+        name,
+        spec,
+        catalog,
+        overrides,
+        prefix: names::prefix(&catalog.namespace, name),
+        topics: Vec::new(),
+        writes: BTreeMap::new(),
+        stages: vec![Progress::Waiting; spec.stages.len()],
+        tables: vec![Progress::Waiting; spec.tables.len()],
+        problems: settings_problems(spec),
+    };
+    let dead_letters = planner.dead_letters();
+    planner.add_topic(&dead_letters, 1, TopicKind::DeadLetters);
+    let root = Path::spec();
+    let stages: Vec<_> = spec.stages.iter().filter_map(|stage| planner.stage(&stage.name, &root).ok()).collect();
+    spec.tables.iter().for_each(|table| drop(planner.table(&table.name, &root)));
+    let Planner { topics, writes, problems, .. } = planner;
+    if !problems.is_empty() {
+        return Err(problems);
+    }
+    let (stages, reads) =
+        (stages.into_iter().map(|built| built.plan).collect(), spec.reads().into_iter().cloned().collect());
+    Ok(PipelinePlan { name: name.into(), stages, topics, dead_letters, reads, writes })
+}
+
+fn settings_problems(spec: &PipelineSpec) -> Vec<Problem> {
+    let mut problems = Vec::new();
+    if !(Span::millis(1)..=Span::millis(10_000)).contains(&spec.commit_interval) {
+        problems.push(Path::spec().join("commitInterval").problem("expected 1ms to 10s"));
+    }
+    let stages =
+        spec.stages.iter().enumerate().map(|(index, stage)| (Path::spec().join("stages").join(index), &stage.pod));
+    for (at, pod) in stages.chain([(Path::spec(), &spec.pod)]) {
+        for (index, volume) in pod.iter().flat_map(|pod| &pod.volumes).enumerate() {
+            problems
+                .extend(volume.check().err().map(|fault| at.join("pod").join("volumes").join(index).problem(fault)));
+        }
+    }
+    problems
+}
+
+impl Planner<'_> {
+    pub fn dead_letters(&self) -> String {
+        format!("{}dead-letters", self.prefix)
+    }
+
+    pub fn add_topic(&mut self, name: &str, partitions: i32, kind: TopicKind) {
+        if self.topics.iter().all(|topic| topic.name != name) {
+            self.topics.push(Topic { name: name.into(), partitions, kind });
+        }
+    }
+
+    /// Plans something once. `at` is where it is asked for.
+    fn once<T: Clone>(
+        &mut self,
+        progress: impl Fn(&mut Self) -> &mut Progress<T>,
+        what: String,
+        at: &Path,
+        plan: impl FnOnce(&mut Self) -> Planned<T>,
+    ) -> Planned<T> {
+        match progress(self) {
+            Progress::Done(done) => return Ok(done.clone()),
+            Progress::Failed => return Err(None),
+            Progress::Begun => {
+                return Err(Some(at.problem(format!("{what} depends on this stage, so rows would go in a circle"))));
+            }
+            waiting => *waiting = Progress::Begun,
+        }
+        let result = plan(self);
+        *progress(self) = result.clone().map_or(Progress::Failed, Progress::Done);
+        result.map_err(|problem| {
+            self.problems.extend(problem);
+            None
+        })
+    }
+
+    pub fn stage(&mut self, name: &str, at: &Path) -> Planned<Built> {
+        let names = || self.spec.stages.iter().map(|stage| &stage.name);
+        let missing = || at.problem(format!("no stage {name:?}{}", did_you_mean(name, names())));
+        let index = names().position(|other| other == name).ok_or_else(missing)?;
+        self.once(
+            |planner| &mut planner.stages[index],
+            format!("stage {name:?}"),
+            at,
+            |planner| StageBuilder::build(planner, index),
+        )
+    }
+
+    pub fn table(&mut self, name: &str, at: &Path) -> Planned<(TablePlan, Provenance)> {
+        let names = || self.spec.tables.iter().map(|table| &table.name);
+        let missing = || at.problem(format!("no table {name:?}{}", did_you_mean(name, names())));
+        let index = names().position(|other| other == name).ok_or_else(missing)?;
+        self.once(
+            |planner| &mut planner.tables[index],
+            format!("table {name:?}"),
+            at,
+            |planner| planner.plan_table(index),
+        )
+    }
+
+    /// What a dataset holds, if its writer is known.
+    pub fn dataset(&mut self, name: &DatasetName, at: &Path) -> Planned<Option<DatasetContent>> {
+        for writer in self.spec.stages.iter().filter(|stage| stage.writes().any(|written| written == name)) {
+            self.stage(&writer.name, at)?;
+        }
+        Ok(self.writes.get(name).or(self.catalog.datasets.get(name).map(|dataset| &dataset.content)).cloned())
+    }
+
+    /// Whether another stage reads this one.
+    pub fn is_read(&self, name: &str) -> bool {
+        self.spec.stages.iter().any(|stage| {
+            let joins = stage.steps.iter().filter_map(|step| step.join.as_ref()).any(|join| join.with == name);
+            joins || stage.source.stage.as_deref() == Some(name)
+        })
+    }
+}

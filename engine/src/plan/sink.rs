@@ -1,0 +1,153 @@
+//! Plans what a stage writes: datasets, Kafka topics, and the topic that feeds a sink outside Kafka.
+
+use tailrace_api::{DatasetName, Format, KafkaSink, Path, Sink, SinkKind};
+
+use super::catalog::breach;
+use super::pipeline::Planned;
+use super::stage::{Here, StageBuilder};
+use super::{Changes, Delivery, Input, Op, Output, OutputKind, Target, Template, TopicKind};
+use crate::names::{dataset_topic, digest};
+
+/// The column that tells a keyed stream's deletions from its rows, for sinks outside Kafka.
+pub const DELETED: &str = "_deleted";
+
+impl StageBuilder<'_, '_> {
+    pub fn publish(&mut self, dataset: &DatasetName, at: &Path) -> Planned<()> {
+        let (catalog, content) = (self.planner.catalog, self.stream.content().at(at)?);
+        let writer = catalog.datasets.get(dataset).and_then(|known| known.writer.as_ref());
+        if let Some(writer) = writer.filter(|writer| *writer != self.planner.name) {
+            return Err(Some(
+                at.problem(format!("{dataset} is written by pipeline {writer:?}; a dataset has one writer")),
+            ));
+        }
+        let zone = catalog.zone(dataset, at)?;
+        if let Some(zone) = zone {
+            breach(&self.stream.provenance, zone.tier, &content).map_or(Ok(()), Err).at(at)?;
+            // Rows that were copied to an Explorative zone have not been there themselves.
+            if zone.tier != tailrace_api::Tier::Explorative {
+                self.stream.provenance = Some((zone.tier, dataset.clone()));
+            }
+        }
+        match self.planner.writes.insert(dataset.clone(), content.clone()) {
+            Some(other) if other != content => {
+                let theirs = other.schema.unwrap_or_else(|| format!("untyped {}", other.format));
+                return Err(Some(at.problem(format!("{dataset} is also written with other columns: {theirs}"))));
+            }
+            Some(_) if self.stream.keyed.is_some() => {
+                return Err(Some(at.problem(format!("{dataset} is keyed, so only one step can write it"))));
+            }
+            _ => {}
+        }
+        let topic = dataset_topic(&catalog.namespace, dataset);
+        let kind = TopicKind::Dataset { retention: zone.and_then(|zone| zone.keeps()) };
+        self.planner.add_topic(&topic, self.planner.spec.partitions, kind);
+        self.write(topic, Format::Json, self.stream.key().at(at)?, OutputKind::Dataset)?;
+        self.print(dataset.to_string());
+        Ok(())
+    }
+
+    pub fn print(&mut self, name: String) {
+        if self.planner.overrides.print.contains(&name) {
+            self.push(Op::Print { name, typed: self.stream.columns.is_some(), keyed: self.stream.keyed.is_some() });
+        }
+    }
+
+    fn write(&mut self, topic: String, format: Format, key: Vec<usize>, kind: OutputKind) -> Planned<()> {
+        let keyed = self.stream.keyed.is_some();
+        let format = match (&self.stream.columns, format) {
+            (None, Format::Json) => None,
+            (None, _) => {
+                return self.fail(format!("untyped records are JSON; to write {format}, give the source a schema"));
+            }
+            (Some(columns), Format::Text) if columns.width() != 1 || (keyed && kind == OutputKind::Delivery) => {
+                return self.fail(format!("text is one column of an append-only stream, not {}", self.stream));
+            }
+            (Some(_), format) => Some(format),
+        };
+        let changes = match self.stream.key() {
+            _ if !keyed => Changes::None,
+            Ok(_) => Changes::ByKey,
+            Err(_) => Changes::All,
+        };
+        self.push(Op::Write(Output { topic, format, key, kind, changes }));
+        Ok(())
+    }
+
+    /// The columns of a sink's key. On a keyed stream they must be the stream's own, or deletions would hit other rows.
+    fn sink_key(&self, names: &[String]) -> Planned<Vec<usize>> {
+        let (own, at) = (self.stream.key().at(&self.at)?, self.at.join("key"));
+        if names.is_empty() {
+            return Ok(own);
+        }
+        let key = self.stream.typed().at(&at)?.find_all(names).at(&at)?;
+        if self.stream.keyed.is_some() && (key.len() != own.len() || !key.iter().all(|column| own.contains(column))) {
+            let own = self.stream.names(&own).join(", ");
+            return Err(Some(at.problem(format!("the stream is keyed by [{own}]; name those columns, or none"))));
+        }
+        Ok(key)
+    }
+
+    fn kafka(&mut self, sink: &KafkaSink) -> Planned<()> {
+        if self.segments[0].input.topic() == Some(&sink.topic) {
+            return self.fail("the stage reads this topic, so rows would go in a circle");
+        }
+        if sink.topic.starts_with("tailrace.") {
+            return self.fail("topics that start with `tailrace.` belong to pipelines and datasets");
+        }
+        self.planner.add_topic(&sink.topic, self.planner.spec.partitions, TopicKind::Sink);
+        self.write(sink.topic.clone(), sink.format, self.sink_key(&sink.key)?, OutputKind::Kafka)
+    }
+
+    pub fn sink(&mut self, sink: &Sink) -> Planned<()> {
+        let root = self.at.clone();
+        let (target, format, key) = match sink.kind().at(&root)? {
+            SinkKind::Dataset(dataset) => return self.publish(dataset, &root.join("dataset")),
+            SinkKind::Kafka(kafka) => {
+                self.at = root.join("kafka");
+                return self.kafka(kafka);
+            }
+            SinkKind::Log => (Target::Log, Format::Json, Vec::new()),
+            SinkKind::File(file) => {
+                self.at = root.join("file");
+                if matches!(&self.segments[0].input, Input::Files(paths) if paths.contains(&file.path)) {
+                    return self.fail("the stage reads this file");
+                }
+                let names = self.stream.columns.iter().flat_map(|columns| columns.names());
+                let names = names.chain(self.stream.keyed.as_ref().map(|_| DELETED)).map(String::from).collect();
+                let header = (file.format == Format::Csv).then_some(names);
+                (
+                    Target::File { path: file.path.clone(), header, json: file.format == Format::Json },
+                    file.format,
+                    Vec::new(),
+                )
+            }
+            SinkKind::Webhook(webhook) => {
+                self.at = root.join("webhook");
+                Template::url(&webhook.url, false).at(&self.at.join("url"))?;
+                self.check_headers(&webhook.headers)?;
+                (Target::Webhook(webhook.clone()), Format::Json, Vec::new())
+            }
+            SinkKind::Postgres(postgres) => {
+                self.at = root.join("postgres");
+                Template::parse(&postgres.url, false).at(&self.at.join("url"))?;
+                let (columns, key) = (self.input()?, self.sink_key(&postgres.key)?);
+                if self.stream.keyed.is_some() && key.is_empty() {
+                    return self
+                        .fail("a row that is replaced needs a key column; select a constant and aggregate by it");
+                }
+                (Target::Postgres { sink: postgres.clone(), columns, key: key.clone() }, Format::Json, key)
+            }
+        };
+        // A file has one writer. Only JSON names its columns, so rows of other columns or formats get another topic.
+        let (partitions, carries) = match &target {
+            Target::File { header, .. } => (1, format!("file {format} {header:?}")),
+            Target::Postgres { columns, key, .. } => (self.planner.spec.partitions, format!("{columns} {key:?}")),
+            Target::Log | Target::Webhook(_) => (self.planner.spec.partitions, String::new()),
+        };
+        let topic = format!("{}.sink-{}", self.prefix, digest(carries));
+        self.planner.add_topic(&topic, partitions, TopicKind::Link);
+        self.delivery = Some(Delivery { group: format!("{}._sink", self.prefix), topic: topic.clone(), target });
+        let key = if key.is_empty() { self.stream.key().unwrap_or_default() } else { key };
+        self.write(topic, format, key, OutputKind::Delivery)
+    }
+}

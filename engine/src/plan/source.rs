@@ -1,0 +1,209 @@
+//! Plans where a stage's or table's records come from, and how they are decoded.
+
+use arrow::datatypes::DataType;
+use tailrace_api::{DatasetContent, DatasetName, Format, Path, Source, SourceKind, did_you_mean};
+
+use super::catalog::Provenance;
+use super::pipeline::{Planned, Planner};
+use super::stream::Stream;
+use super::{Decoding, Input, Replacement, Start, TablePlan};
+use crate::names::dataset_topic;
+use crate::schema::{Columns, ORIGIN_COLUMNS, fold};
+
+pub(super) struct Opened {
+    pub input: Input,
+    /// What arrives, before any decoding.
+    pub stream: Stream,
+    /// Another stage's rows need none.
+    pub decoding: Option<Decoding>,
+    /// The key that the source gives, or that its dataset has.
+    pub key: Vec<String>,
+}
+
+impl Planner<'_> {
+    pub fn open(&mut self, source: &Source, replacement: Option<&Replacement>, at: &Path) -> Planned<Opened> {
+        let (mut stream, mut written) = (Stream::default(), None);
+        let input = match source.kind().map_err(|fault| at.problem(fault))? {
+            SourceKind::Kafka(kafka) => {
+                let start =
+                    start(&kafka.start_from).map_err(|fault| at.join("kafka").join("startFrom").problem(fault))?;
+                Input::Topic { name: kafka.topic.clone(), start }
+            }
+            SourceKind::File(file) if file.path.contains("://") => {
+                return Err(Some(at.join("file").join("path").problem("expected a local file, folder or glob")));
+            }
+            SourceKind::File(file) => Input::Files(vec![file.path.clone()]),
+            SourceKind::Upload => Input::Upload,
+            SourceKind::Dataset(dataset) => {
+                let at = at.join("dataset");
+                stream.provenance = self.catalog.zone(dataset, &at)?.map(|zone| (zone.tier, dataset.clone()));
+                written = self.dataset(dataset, &at)?;
+                if written.is_none() && (self.catalog.complete || (source.schema.is_none() && replacement.is_none())) {
+                    return Err(Some(at.problem(self.unwritten(dataset)).waiting()));
+                }
+                Input::Topic { name: dataset_topic(&self.catalog.namespace, dataset), start: Start::Earliest }
+            }
+            SourceKind::Stage(stage) => {
+                let built = self.stage(stage, &at.join("stage"))?;
+                if replacement.is_some() {
+                    written = Some(built.stream.content().map_err(|fault| at.problem(fault))?);
+                } else {
+                    stream = built.stream;
+                }
+                Input::Link { topic: built.link, sides: 1, typed: stream.columns.is_some() }
+            }
+        };
+        let (input, format) = match replacement {
+            Some(Replacement::Files(paths)) => (Input::Files(paths.clone()), None),
+            Some(Replacement::Topic { name, format }) => {
+                (Input::Topic { name: name.clone(), start: Start::Earliest }, *format)
+            }
+            None => (input, None),
+        };
+        let key = match &written {
+            Some(written) if !written.key.is_empty() && !source.key.is_empty() && source.key != written.key => {
+                return Err(Some(
+                    at.join("key").problem(format!("the dataset is keyed by {}", written.key.join(", "))),
+                ));
+            }
+            Some(written) if source.key.is_empty() => written.key.clone(),
+            _ => source.key.clone(),
+        };
+        if matches!(input, Input::Link { .. }) {
+            check_link(source, &stream, at)?;
+        }
+        let decoding = match stream.columns {
+            Some(_) => None,
+            None => Some(decoding(source, &input, written.as_ref(), format, at)?),
+        };
+        stream.format = decoding.as_ref().map_or(Format::Json, |decoding| decoding.format);
+        Ok(Opened { input, stream, decoding, key })
+    }
+
+    fn unwritten(&self, dataset: &DatasetName) -> String {
+        let known = self.catalog.datasets.keys().chain(self.spec.writes()).map(ToString::to_string);
+        let hint = Some(did_you_mean(&dataset.to_string(), known)).filter(|hint| hint.ends_with('?'));
+        match self.catalog.complete {
+            true => format!("waiting for a pipeline that writes {dataset}{}", hint.unwrap_or_default()),
+            false => format!(
+                "no pipeline here writes {dataset}{}",
+                hint.as_deref().unwrap_or("; add its writer's manifest, or give this source a schema")
+            ),
+        }
+    }
+
+    pub fn plan_table(&mut self, index: usize) -> Planned<(TablePlan, Provenance)> {
+        let (table, root) = (&self.spec.tables[index], Path::spec().join("tables").join(index));
+        let (source, at) = (&table.source, root.join("source"));
+        let misplaced = [
+            ("stage", source.stage.is_some(), "publish the stage's rows to a dataset, and read that"),
+            ("upload", source.upload.is_some(), "let a stage take the upload into a dataset, and read that"),
+            ("publishRaw", source.publish_raw.is_some(), "use a stage for that"),
+            ("time", source.time.is_some(), "a look-up sees the table as it is now"),
+            ("key", !source.key.is_empty(), "its key stands beside its name"),
+        ];
+        if let Some((field, _, hint)) = misplaced.iter().find(|(_, set, _)| *set) {
+            return Err(Some(at.join(field).problem(format!("a table's source cannot have this; {hint}"))));
+        }
+        if table.name == crate::sql::INPUT {
+            return Err(Some(root.join("name").problem("`input` is the name of a step's rows; choose another")));
+        }
+        // Where a stage has the same name, that is the one whose source is replaced.
+        let is_stage = self.spec.stages.iter().any(|stage| stage.name == table.name);
+        let replacement = self.overrides.sources.get(&table.name).filter(|_| !is_stage);
+        let Opened { input, stream, decoding, key: dataset_key } = self.open(source, replacement, &at)?;
+        if matches!(input, Input::Topic { start: Start::Latest | Start::At(_), .. }) {
+            return Err(Some(at.join("kafka").join("startFrom").problem("a table is always read from the start")));
+        }
+        let mut decoding = decoding.unwrap_or_default();
+        let columns = decoding.columns.clone().ok_or_else(|| at.problem("a table needs a schema"))?;
+        let key = columns.find_all(&table.key).map_err(|fault| root.join("key").problem(fault))?;
+        decoding.key =
+            if dataset_key.is_empty() { key.clone() } else { columns.find_all(&dataset_key).unwrap_or_default() };
+        if decoding.key.len() != key.len() || !key.iter().all(|column| decoding.key.contains(column)) {
+            return Err(Some(root.join("key").problem(format!("the dataset is keyed by {}", dataset_key.join(", ")))));
+        }
+        let deleted = deleted_column(source, &columns, &at)?;
+        Ok((TablePlan { name: table.name.clone(), input, decoding, deleted, columns, key }, stream.provenance))
+    }
+}
+
+fn start(text: &str) -> Result<Start, String> {
+    match text {
+        "earliest" => Ok(Start::Earliest),
+        "latest" => Ok(Start::Latest),
+        _ => arrow::compute::kernels::cast_utils::string_to_datetime(&chrono::Utc, text)
+            .map(|time| Start::At(time.timestamp_millis()))
+            .map_err(|_| format!("expected earliest, latest or a time such as 2026-01-31T00:00:00Z, found {text:?}")),
+    }
+}
+
+fn check_link(source: &Source, stream: &Stream, at: &Path) -> Planned<()> {
+    let (typed, keyed) = (stream.columns.is_some(), stream.keyed.is_some());
+    let misplaced = [
+        ("format", source.format.is_some_and(|format| format != Format::Json), "are decoded already"),
+        ("header", source.header.is_some(), "are decoded already"),
+        ("schema", typed && source.schema.is_some(), "have types already; change them with a sql step"),
+        ("aliases", typed && !source.aliases.is_empty(), "have names already; change them with a sql step"),
+        ("key", keyed && !source.key.is_empty(), "are keyed already"),
+        ("time", keyed && source.time.is_some(), "are keyed; set the time where they enter the pipeline"),
+    ];
+    match misplaced.iter().find(|(_, set, _)| *set) {
+        Some((field, _, why)) => Err(Some(at.join(field).problem(format!("the other stage's rows {why}")))),
+        None => Ok(()),
+    }
+}
+
+pub(super) fn deleted_column(source: &Source, columns: &Columns, at: &Path) -> Planned<Option<usize>> {
+    let (Some(name), at) = (&source.deleted_column, at.join("deletedColumn")) else { return Ok(None) };
+    match columns.find(name).map_err(|fault| at.problem(fault))? {
+        column if *columns.kind(column) == DataType::Boolean => Ok(Some(column)),
+        _ => Err(Some(at.problem(format!("the column {name:?} is not BOOLEAN")))),
+    }
+}
+
+fn decoding(
+    source: &Source,
+    input: &Input,
+    written: Option<&DatasetContent>,
+    format: Option<Format>,
+    at: &Path,
+) -> Planned<Decoding> {
+    let parse = |text: &String| text.parse::<Columns>().map_err(|fault| at.join("schema").problem(fault));
+    let theirs = written.and_then(|written| written.schema.as_ref()).map(parse).transpose()?;
+    let stated = source.format.or(written.map(|written| written.format)).unwrap_or_default();
+    if source.header.is_some() && stated != Format::Csv {
+        return Err(Some(at.join("header").problem("only CSV has a header; set format: csv")));
+    }
+    if theirs.is_some() && stated != Format::Json && input.topic().is_some() && format.is_none() {
+        return Err(Some(at.join("format").problem("a typed dataset holds JSON")));
+    }
+    let one_line = || (stated == Format::Text).then(|| parse(&"line VARCHAR".into()));
+    let columns = source.schema.as_ref().map(parse).or(theirs.clone().map(Ok)).or_else(one_line).transpose()?;
+    let header = source.header.unwrap_or(input.topic().is_none());
+    let mut decoding = Decoding { format: format.unwrap_or(stated), header, ..Decoding::default() };
+    let Some(columns) = columns else {
+        let needless = !source.aliases.is_empty();
+        return if needless { Err(Some(at.join("aliases").problem("aliases need a schema"))) } else { Ok(decoding) };
+    };
+
+    for (name, others) in &source.aliases {
+        let column = columns.find(name).map_err(|fault| at.join("aliases").join(name).problem(fault))?;
+        decoding.aliases.insert(columns.name(column).into(), others.clone());
+    }
+    for (column, name) in columns.names().enumerate() {
+        let names = || decoding.aliases.get(name).into_iter().flatten().map(String::as_str).chain([name]);
+        let in_data = |theirs: &Columns| theirs.names().any(|field| names().any(|name| fold(name) == fold(field)));
+        if ORIGIN_COLUMNS.contains(&name) && theirs.as_ref().is_none_or(|theirs| theirs.find(name).is_err()) {
+            decoding.origins.push(column);
+        } else if let Some(theirs) = theirs.as_ref().filter(|theirs| !in_data(theirs)) {
+            let hint = did_you_mean(name, theirs.names());
+            return Err(Some(at.join("schema").problem(format!("the dataset has no column {name:?}{hint}"))));
+        }
+    }
+    if stated == Format::Text && columns.width() - decoding.origins.len() != 1 {
+        return Err(Some(at.join("schema").problem("text fills one column, besides origin columns such as _file")));
+    }
+    decoding.unit = source.time.as_ref().and_then(|time| columns.find(&time.column).ok().zip(time.unit));
+    Ok(Decoding { columns: Some(columns), ..decoding })
+}

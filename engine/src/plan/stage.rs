@@ -1,0 +1,255 @@
+//! Plans one stage: its source, then step by step, then its sink.
+
+use std::collections::BTreeMap;
+
+use tailrace_api::{Format, Http, Nearby, Path, Problem, Stage, StepKind};
+
+use super::pipeline::{Built, Planned, Planner};
+use super::source::{Opened, deleted_column};
+use super::stream::{Stream, Timed};
+use super::{Delivery, Link, Op, Piece, RowOp, Segment, StagePlan, StepPlan, TablePlan, Template, TopicKind, VERSION};
+use crate::names::digest;
+use crate::schema::Columns;
+use crate::step::{expect::Expect, nearby, sql::Sql, timing::Timing};
+use crate::{Clock, sql};
+
+pub(super) struct StageBuilder<'a, 'b> {
+    pub planner: &'b mut Planner<'a>,
+    pub stage: &'a Stage,
+    /// What the stage's topics and groups start with.
+    pub prefix: String,
+    /// The last one is being built.
+    pub segments: Vec<Segment>,
+    pub stream: Stream,
+    pub delivery: Option<Delivery>,
+    /// The part of the manifest at hand.
+    pub at: Path,
+    pub label: String,
+    /// Nothing is evaluated while planning, so this is never set.
+    pub clock: Clock,
+}
+
+/// Says that an error is about the part of the manifest at hand.
+pub(super) trait Here<T> {
+    fn at(self, at: &Path) -> Result<T, Problem>;
+}
+
+impl<T, E: ToString> Here<T> for Result<T, E> {
+    fn at(self, at: &Path) -> Result<T, Problem> {
+        self.map_err(|fault| at.problem(fault))
+    }
+}
+
+impl<'a, 'b> StageBuilder<'a, 'b> {
+    pub fn build(planner: &'b mut Planner<'a>, index: usize) -> Planned<Built> {
+        let (stage, root) = (&planner.spec.stages[index], Path::spec().join("stages").join(index));
+        let opened = planner.open(&stage.source, planner.overrides.sources.get(&stage.name), &root.join("source"))?;
+        let driven = stage.source.file.is_some() || stage.source.upload.is_some();
+        if driven && stage.scaling.as_ref().is_some_and(|scaling| scaling.min > 1) {
+            let fault = "one pod drives a file or an upload; let a second stage with more workers read this one";
+            return Err(Some(root.join("scaling").problem(fault)));
+        }
+        let prefix = format!("{}{}", planner.prefix, stage.name);
+        let mut builder = Self {
+            segments: vec![Segment::new(prefix.clone(), opened.input.clone())],
+            stream: opened.stream.clone(),
+            at: root.join("source"),
+            label: "source".into(),
+            delivery: None,
+            clock: Clock::default(),
+            planner,
+            stage,
+            prefix,
+        };
+        builder.source(opened)?;
+        for (number, step) in stage.steps.iter().enumerate() {
+            let at = root.join("steps").join(number);
+            let kind = step.kind().at(&at)?;
+            let word =
+                serde_json::json!(step).as_object().and_then(|step| step.keys().next().cloned()).unwrap_or_default();
+            (builder.at, builder.label) = (at.join(&word), format!("step {} ({word})", number + 1));
+            builder.step(kind)?;
+        }
+        (builder.at, builder.label) = (root.join("sink"), "sink".into());
+        builder.finish(&root)
+    }
+
+    pub fn fail<T>(&self, fault: impl ToString) -> Planned<T> {
+        Err(Some(self.at.problem(fault)))
+    }
+
+    pub fn segment(&mut self) -> &mut Segment {
+        self.segments.last_mut().expect("a stage starts with a segment")
+    }
+
+    pub fn push(&mut self, op: Op) {
+        let step = StepPlan { label: self.label.clone(), op, remembered: None };
+        self.segment().steps.push(step);
+    }
+
+    pub fn input(&self) -> Planned<Columns> {
+        Ok(self.stream.typed().at(&self.at)?)
+    }
+
+    fn source(&mut self, opened: Opened) -> Planned<()> {
+        let (source, at) = (&self.stage.source, self.at.clone());
+        if let Some(dataset) = &source.publish_raw {
+            // The rows go on from the source, not from this dataset.
+            let provenance = self.stream.provenance.clone();
+            self.publish(dataset, &at.join("publishRaw"))?;
+            self.stream.provenance = provenance;
+        }
+        let columns = opened.decoding.as_ref().map_or(self.stream.columns.clone(), |decoding| decoding.columns.clone());
+        (self.stream.columns, self.stream.format) = (columns, Format::Json);
+        let key = match &opened.key[..] {
+            [] => Vec::new(),
+            names => self.stream.typed().at(&at.join("key"))?.find_all(names).at(&at.join("key"))?,
+        };
+        if let Some(decoding) = opened.decoding {
+            self.push(Op::Decode(super::Decoding { key: key.clone(), ..decoding }));
+        }
+        if source.deleted_column.is_some() && key.is_empty() {
+            return Err(Some(at.join("deletedColumn").problem("a deletion needs source.key")));
+        }
+        if let Some(columns) = &self.stream.columns
+            && let Some(column) = deleted_column(source, columns, &at)?
+        {
+            self.push(Op::MarkDeleted(column));
+        }
+        if let Some(settings) = &source.time {
+            let input = self.stream.typed().at(&at.join("time"))?;
+            let timing = Timing::new(settings, &input, &self.clock).at(&at.join("time").join("column"))?;
+            self.stream.time = Some(Timed { columns: timing.column().into_iter().collect(), window: None });
+            self.push(Op::Time { input, settings: settings.clone() });
+        }
+        if key.is_empty() { Ok(()) } else { self.upsert(key) }
+    }
+
+    fn step(&mut self, kind: StepKind) -> Planned<()> {
+        match kind {
+            StepKind::Sql(query) => self.sql(query),
+            StepKind::Flatten if self.stream.columns.is_some() => {
+                self.fail("these rows have types already; take nested fields out with a sql step, as `a.b AS a_b`")
+            }
+            StepKind::Flatten => self.row_op(Op::Row(RowOp::Flatten), "flatten", false),
+            StepKind::Expect(condition) => {
+                let input = self.input()?;
+                let volatile = Expect::new(condition, &input, &self.clock).at(&self.at)?.is_volatile();
+                self.row_op(Op::Row(RowOp::Expect { input, condition: condition.into() }), condition, volatile)
+            }
+            StepKind::Publish(dataset) => self.publish(dataset, &self.at.clone()),
+            StepKind::Nearby(spec) => self.nearby(spec),
+            StepKind::Http(spec) => self.http(spec),
+            StepKind::Dedupe(spec) => self.dedupe(spec),
+            StepKind::Aggregate(spec) => self.aggregate(spec),
+            StepKind::Over(spec) => self.over(spec),
+            StepKind::Join(spec) => self.join(spec),
+        }
+    }
+
+    /// Adds a row-by-row operation, after the stream has taken its output's shape. One that is `fickle` may answer
+    /// differently for the same row later.
+    fn row_op(&mut self, op: Op, text: &str, fickle: bool) -> Planned<()> {
+        self.push(op);
+        let Some(keyed) = &mut self.stream.keyed else { return Ok(()) };
+        keyed.lineage = format!("{}; {}", keyed.lineage, text.split_whitespace().collect::<Vec<_>>().join(" "));
+        if fickle { self.remember() } else { Ok(()) }
+    }
+
+    fn table(&mut self, name: &str) -> Planned<TablePlan> {
+        let (table, provenance) = self.planner.table(name, &self.at)?;
+        self.stream.provenance = self.stream.provenance.clone().max(provenance);
+        if !self.segment().tables.contains(&table) {
+            self.segment().tables.push(table.clone());
+        }
+        Ok(table)
+    }
+
+    fn sql(&mut self, query: &str) -> Planned<()> {
+        let (input, named) = (self.input()?, sql::relations(query).at(&self.at)?);
+        let mut tables = BTreeMap::new();
+        for name in self.planner.spec.tables.iter().map(|table| &table.name) {
+            // A table that the query does not name is there only to be suggested, and may depend on this stage.
+            let columns =
+                if named.contains(name) { self.table(name)?.columns } else { Columns::new([]).at(&self.at)? };
+            tables.insert(name.clone(), columns);
+        }
+        let step = Sql::new(query, &input, &tables, &self.clock).at(&self.at)?;
+        self.stream.reshape(step.output.clone(), |column| step.carries(column), &self.label);
+        let used = &self.segment().tables;
+        if !step.keeps_rows_unique(&|name| used.iter().filter(|t| t.name == name).flat_map(|t| t.key.clone()).collect())
+        {
+            self.stream.lose_key(&self.label);
+        }
+        self.row_op(Op::Row(RowOp::Sql { input, query: query.into() }), query, step.volatile || !step.tables.is_empty())
+    }
+
+    fn nearby(&mut self, spec: &Nearby) -> Planned<()> {
+        let (input, table) = (self.input()?, self.table(&spec.table)?);
+        self.stream.columns = Some(nearby::Nearby::new(spec, &input, &table.columns, &self.clock).at(&self.at)?.output);
+        if spec.limit != Some(1) {
+            self.stream.lose_key(&self.label);
+        }
+        self.row_op(Op::Row(RowOp::Nearby { input, spec: spec.clone() }), &serde_json::json!(spec).to_string(), true)
+    }
+
+    fn http(&mut self, spec: &Http) -> Planned<()> {
+        let (input, url) = (self.input()?, self.at.join("url"));
+        for piece in Template::url(&spec.url, true).at(&url)?.0 {
+            if let Piece::Column(name) = piece {
+                input.find(&name).at(&url)?;
+            }
+        }
+        self.check_headers(&spec.headers)?;
+        let added: Columns = spec.schema.parse().at(&self.at.join("schema"))?;
+        let output = input.beside(&added, "http").at(&self.at)?;
+        self.stream.columns = Some(output.clone());
+        self.row_op(Op::Http { input, spec: spec.clone(), added, output }, &format!("http {}", spec.schema), true)
+    }
+
+    pub fn check_headers(&self, headers: &BTreeMap<String, String>) -> Planned<()> {
+        for (name, value) in headers {
+            let at = self.at.join("headers").join(name);
+            if name.is_empty() || !name.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_.".contains(&c)) {
+                return Err(Some(at.problem("a header's name has only letters, digits and hyphens")));
+            }
+            Template::parse(value, false).at(&at)?;
+        }
+        Ok(())
+    }
+
+    fn finish(mut self, root: &Path) -> Planned<Built> {
+        let (name, partitions) = (&self.stage.name, self.planner.spec.partitions);
+        let (read, printed) = (self.planner.is_read(name), self.planner.overrides.print.contains(name));
+        let printed = printed || self.planner.overrides.sinks_optional;
+        match &self.stage.sink {
+            Some(sink) => self.sink(sink)?,
+            None if read || printed || self.stage.writes().next().is_some() => {}
+            None => {
+                return Err(Some(root.problem("its rows go nowhere; give it a sink, or let another stage read it")));
+            }
+        }
+        self.print(name.clone());
+        let Stream { time, partitioned, .. } = &self.stream;
+        let carries = digest(format!("{} {} {partitioned:?}", self.stream, time.is_some()));
+        let link = format!("{}.out-{carries}", self.prefix);
+        if read {
+            self.planner.add_topic(&link, partitions, TopicKind::Link);
+            self.push(Op::Send(Link { topic: link.clone(), side: 0, by: None }));
+        }
+        let positions = format!("{}.positions", self.prefix);
+        self.planner.add_topic(&positions, 1, TopicKind::Positions);
+        let plan = StagePlan {
+            version: VERSION,
+            pipeline: self.planner.name.into(),
+            stage: name.clone(),
+            commit_interval: self.planner.spec.commit_interval,
+            dead_letters: self.planner.dead_letters(),
+            positions,
+            segments: self.segments,
+            delivery: self.delivery,
+            output: self.stream.to_string(),
+        };
+        Ok(Built { plan, stream: self.stream, link })
+    }
+}

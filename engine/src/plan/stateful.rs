@@ -1,0 +1,339 @@
+//! Plans the steps that keep state, and the repartition topics that bring each key's rows to one partition.
+
+use datafusion::sql::sqlparser::ast::SelectItem;
+use tailrace_api::{self as api, Emit, JoinType, Window};
+
+use super::pipeline::Planned;
+use super::stage::{Here, StageBuilder};
+use super::stream::{Keyed, Stream, Timed};
+use super::{Fingerprint, Input, Link, Op, RowOp, Segment, StatePlan, Stateful, TopicKind};
+use crate::names::digest;
+use crate::schema::{Columns, type_name};
+use crate::sql::{list, parse_select};
+use crate::step::aggregate::{Aggregate, AggregatePlan, Windowing};
+use crate::step::dedupe;
+use crate::step::join::{Bound, JoinPlan};
+use crate::step::over::{Over, OverPlan};
+
+const NEEDS_TIME: &str = "needs event time; set source.time";
+
+fn fingerprint<const N: usize>(aspects: [(&str, String); N]) -> Fingerprint {
+    aspects.into_iter().map(|(aspect, value)| (aspect.into(), value)).collect()
+}
+
+fn lineage(stream: &Stream) -> String {
+    stream.keyed.as_ref().map_or("append-only", |keyed| &keyed.lineage).into()
+}
+
+fn types(columns: &Columns, positions: &[usize]) -> String {
+    list(positions.iter().map(|&column| format!("{} {}", columns.name(column), type_name(columns.kind(column)))))
+}
+
+/// A `select` without the names that it gives, which state does not depend on.
+fn calls(select: &str) -> String {
+    let call = |item: SelectItem| match item {
+        SelectItem::ExprWithAlias { expr, .. } => expr.to_string(),
+        other => other.to_string(),
+    };
+    list(parse_select(select).unwrap_or_default().into_iter().map(call))
+}
+
+fn union(mut key: Vec<usize>, more: impl IntoIterator<Item = usize>) -> Vec<usize> {
+    more.into_iter().for_each(|column| key.extend((!key.contains(&column)).then_some(column)));
+    key
+}
+
+impl StageBuilder<'_, '_> {
+    /// The columns by which rows will be partitioned for a step with this key, and whether that takes a shuffle.
+    fn partitioning(&self, by: &[usize]) -> (Vec<usize>, bool) {
+        match &self.stream.partitioned {
+            Some(columns) if columns.iter().all(|column| by.contains(column)) => (columns.clone(), false),
+            _ => (by.to_vec(), true),
+        }
+    }
+
+    /// Ends the segment in a repartition topic, whose name changes with what it `carries`.
+    fn shuffle(&mut self, name: &str, by: Vec<usize>, carries: &str) -> String {
+        let topic =
+            format!("{}.{name}.{}", self.prefix, digest(format!("{carries} {by:?} {}", self.stream.time.is_some())));
+        self.planner.add_topic(&topic, self.planner.spec.partitions, TopicKind::Link);
+        self.push(Op::Send(Link { topic: topic.clone(), side: 0, by: Some(by) }));
+        topic
+    }
+
+    fn read(&mut self, name: &str, topic: String, sides: usize) {
+        let input = Input::Link { topic, sides, typed: true };
+        self.segments.push(Segment::new(format!("{}.{name}", self.prefix), input));
+    }
+
+    /// Brings whole rows with the same key to one partition. Gives the columns that decide which.
+    fn gather(&mut self, name: &str, by: &[usize]) -> Planned<String> {
+        let (input, (columns, shuffled)) = (self.input()?, self.partitioning(by));
+        if shuffled {
+            let topic = self.shuffle(name, columns.clone(), &self.stream.to_string());
+            self.read(name, topic, 1);
+        }
+        let described = types(&input, &columns);
+        self.stream.partitioned = Some(columns);
+        Ok(described)
+    }
+
+    fn keep(&mut self, name: &str, operator: Stateful, mut fingerprint: Fingerprint) -> Planned<()> {
+        if self.segments.iter().flat_map(Segment::states).any(|state| state.name == name) {
+            return Err(Some(self.at.join("name").problem(format!("two steps of this stage are called {name:?}"))));
+        }
+        operator.compile(&self.clock).at(&self.at)?;
+        let changelog = format!("{}.{name}.changelog", self.prefix);
+        self.planner.add_topic(&changelog, self.planner.spec.partitions, TopicKind::Changelog);
+        fingerprint.insert("number of partitions".into(), self.planner.spec.partitions.to_string());
+        self.push(Op::State(StatePlan { name: name.into(), changelog, fingerprint, operator }));
+        Ok(())
+    }
+
+    fn keyed_from_here(&mut self, name: &str, key: Result<Vec<usize>, String>, text: &str) {
+        self.stream.keyed = Some(Keyed { key, lineage: format!("{}/{name}: {text}", self.stage.name) });
+    }
+
+    pub fn upsert(&mut self, key: Vec<usize>) -> Planned<()> {
+        const NAME: &str = "_key";
+        let columns = self.input()?;
+        self.push(Op::Number);
+        let partitioning = self.gather(NAME, &key)?;
+        let aspects = fingerprint([
+            ("schema", Columns::of(columns.schema()).at(&self.at)?.to_string()),
+            ("key", types(&columns, &key)),
+            ("partitioning", partitioning),
+        ]);
+        self.keyed_from_here(NAME, Ok(key.clone()), "source");
+        self.keep(NAME, Stateful::Upsert { columns, key }, aspects)
+    }
+
+    /// Has the results of the last operation remembered. That state follows from the step's text, not from a name.
+    pub fn remember(&mut self) -> Planned<()> {
+        let output = self.input()?;
+        if let Some(step) = self.segment().steps.last_mut() {
+            step.remembered = Some(output.clone());
+        }
+        let name = format!("_memo-{}", digest(format!("{} {output}", lineage(&self.stream))));
+        self.keep(&name, Stateful::Remember(output), Fingerprint::new())
+    }
+
+    pub fn dedupe(&mut self, spec: &api::Dedupe) -> Planned<()> {
+        let input = self.input()?;
+        let by = input.find_all(&spec.by).at(&self.at.join("by"))?;
+        let expiry = match (spec.within, spec.idle_for) {
+            _ if self.stream.keyed.is_some() => return self.fail("a keyed stream has one row a key already"),
+            (Some(_), Some(_)) => return self.fail("set within or idleFor, not both"),
+            (None, None) => "none",
+            _ if self.stream.time.is_none() => return self.fail(format!("forgetting a key {NEEDS_TIME}")),
+            (Some(_), _) => "within",
+            _ => "idleFor",
+        };
+        dedupe::compile(spec, &input, &self.clock).at(&self.at)?;
+        let partitioning = self.gather(&spec.name, &by)?;
+        let aspects = [
+            ("kind", "dedupe".into()),
+            ("key", types(&input, &by)),
+            ("expiry", expiry.into()),
+            ("partitioning", partitioning),
+        ];
+        let operator = Stateful::Dedupe { input, spec: spec.clone() };
+        self.push(Op::Row(RowOp::Prepare(operator.clone())));
+        self.keep(&spec.name, operator, fingerprint(aspects))
+    }
+
+    pub fn aggregate(&mut self, spec: &api::Aggregate) -> Planned<()> {
+        let (input, at) = (self.input()?, self.at.join("window"));
+        let by = input.find_all(&spec.by).at(&self.at.join("by"))?;
+        let written = spec.window.as_ref().map(api::WindowSpec::parse).transpose().at(&at)?;
+        let (time, keyed) = (self.stream.time.as_ref(), self.stream.keyed.is_some());
+        let window = Windowing::new(written, time.is_some(), time.and_then(|time| time.window)).at(&at)?;
+        let updates = match (spec.emit, window) {
+            (Some(Emit::Final), Windowing::Running) => return self.fail("without a window no result is ever final"),
+            (_, Windowing::Session { .. } | Windowing::Count { .. }) if keyed => {
+                return Err(Some(at.problem("sessions and counts need an append-only stream, and this one is keyed")));
+            }
+            (emit, window) => emit == Some(Emit::Updates) || window == Windowing::Running,
+        };
+        let (partitioned, shuffled) = self.partitioning(&by);
+        let plan = AggregatePlan {
+            input: input.clone(),
+            by: by.clone(),
+            select: spec.select.clone(),
+            window,
+            updates,
+            keyed,
+            shuffled,
+        };
+        let step = Aggregate::new(&plan, &self.clock).at(&self.at.join("select"))?;
+        let aspects = fingerprint([
+            ("kind", "aggregate".into()),
+            ("key", types(&input, &by)),
+            ("window", written.map_or("none".into(), |window| serde_json::json!(window).to_string())),
+            ("emit", if updates { "updates" } else { "final" }.into()),
+            ("select", calls(&spec.select)),
+            ("types of arguments", list(step.argument_types().iter().map(type_name))),
+            ("input", lineage(&self.stream)),
+            (
+                "partitioning",
+                format!("{}{}", types(&input, &partitioned), if step.combines() { ", combined" } else { "" }),
+            ),
+        ]);
+
+        let operator = Stateful::Aggregate(plan.clone());
+        self.push(Op::Row(RowOp::Prepare(operator.clone())));
+        if step.combines() {
+            self.push(Op::Combine(plan));
+        }
+        if shuffled {
+            let topic = self.shuffle(&spec.name, (0..by.len()).collect(), &format!("{aspects:?}"));
+            self.read(&spec.name, topic, 1);
+        }
+        self.keep(&spec.name, operator.clone(), aspects)?;
+        self.push(Op::Row(RowOp::Finish(operator)));
+
+        let bounds = |names: &[&str]| step.output.find_all(names).unwrap_or_default();
+        self.stream.time = match window {
+            Windowing::Hop { size, .. } | Windowing::Same { size } => {
+                Some(Timed { columns: bounds(&["window_start", "window_end"]), window: Some(size) })
+            }
+            // A count window's last row may be long past by the time that it closes or is updated.
+            Windowing::Running | Windowing::Count { .. } => None,
+            Windowing::Session { .. } => Some(Timed { columns: bounds(&["window_end"]), window: None }),
+        };
+        self.stream.partitioned = partitioned.iter().map(|column| by.iter().position(|key| key == column)).collect();
+        self.stream.keyed = None;
+        if updates {
+            self.keyed_from_here(&spec.name, Ok((0..step.key_width()).collect()), &spec.select);
+        }
+        self.stream.columns = Some(step.output);
+        Ok(())
+    }
+
+    pub fn over(&mut self, spec: &api::Over) -> Planned<()> {
+        let input = self.input()?;
+        let by = input.find_all(&spec.by).at(&self.at.join("by"))?;
+        let time = self.stream.time.as_ref().filter(|_| self.stream.keyed.is_none());
+        let time_columns = time.map(|time| time.columns.clone()).unwrap_or_default();
+        let plan = OverPlan { input: input.clone(), spec: spec.clone(), time_columns };
+        let step = Over::new(&plan, &self.clock).at(&self.at)?;
+        let aspects = fingerprint([
+            ("kind", if step.revises { "over, with corrections" } else { "over, in the order of time" }.into()),
+            ("columns", Columns::of(input.schema()).at(&self.at)?.to_string()),
+            ("key", types(&input, &by)),
+            ("orderBy", spec.order_by.clone()),
+            ("select", calls(&spec.select)),
+            ("input", lineage(&self.stream)),
+            ("partitioning", self.gather(&spec.name, &by)?),
+        ]);
+        let operator = Stateful::Over(plan);
+        self.push(Op::Row(RowOp::Prepare(operator.clone())));
+        self.keep(&spec.name, operator.clone(), aspects)?;
+        self.push(Op::Row(RowOp::Finish(operator)));
+        if step.revises {
+            let keyless = || Err(format!("{} corrects rows that have no key; give their source one", self.label));
+            // With `by` in the key, all changes of a key come from one partition, and so in order.
+            let key =
+                self.stream.keyed.as_ref().map_or_else(keyless, |keyed| keyed.key.clone()).map(|key| union(key, by));
+            self.keyed_from_here(&spec.name, key, &spec.select);
+            self.stream.time = None;
+        }
+        self.stream.columns = Some(step.output);
+        Ok(())
+    }
+
+    fn bound(&self, spec: &api::Join, right: &Stream) -> Planned<Bound> {
+        let (left, at) = (&self.stream, self.at.join("window"));
+        let window = spec.window.as_ref().map(api::WindowSpec::parse).transpose().at(&at)?;
+        if window.is_none() && spec.within.is_none() && spec.as_of.is_none() {
+            let unbounded = "only two keyed streams can be joined without a bound; set window, within or asOf";
+            return if left.keyed.is_some() && right.keyed.is_some() { Ok(Bound::Keyed) } else { self.fail(unbounded) };
+        }
+        let Some((ours, theirs)) = left.time.as_ref().zip(right.time.as_ref()) else {
+            return self.fail(format!("each side of this join {NEEDS_TIME}"));
+        };
+        if left.keyed.is_some() || right.keyed.is_some() {
+            return self.fail("window, within and asOf need append-only streams; join two keyed ones without them");
+        }
+        match (window, spec.within.map(|span| span.micros()), &spec.as_of) {
+            (Some(Window::Tumble(size)), None, None) => Ok(Bound::Tumble(size.micros())),
+            (Some(Window::Same), None, None) if ours.window.is_some() && ours.window == theirs.window => {
+                Ok(Bound::Within(0))
+            }
+            (Some(Window::Same), None, None) => {
+                self.fail("`same` needs results of windows of one length on both sides")
+            }
+            (Some(_), None, None) => Err(Some(at.problem("a join's window is {tumble} or same"))),
+            (Some(_), ..) => self.fail("a join with a window has no within or asOf"),
+            (None, span, None) => Ok(Bound::Within(span.unwrap_or_default())),
+            (None, age, Some(name)) if ours.columns.contains(&self.input()?.find(name).at(&self.at.join("asOf"))?) => {
+                Ok(Bound::AsOf(age))
+            }
+            (None, _, Some(name)) => {
+                self.fail(format!("asOf must name the column of source.time, and {name:?} is not"))
+            }
+        }
+    }
+
+    fn join_plan(&self, spec: &api::Join, other: &Stream) -> Planned<JoinPlan> {
+        let (left, right, at) = (self.input()?, other.typed().at(&self.at.join("with"))?, self.at.join("on"));
+        let (ours, theirs): (Vec<&str>, Vec<&str>) = spec.columns().unzip();
+        let in_theirs = |fault| format!("in stage {:?}: {fault}", spec.with);
+        let keys = [left.find_all(&ours).at(&at)?, right.find_all(&theirs).map_err(in_theirs).at(&at)?];
+        if let Some((&a, &b)) = keys[0].iter().zip(&keys[1]).find(|(a, b)| left.kind(**a) != right.kind(**b)) {
+            return Err(Some(at.problem(format!(
+                "{} differs in type from {}; cast one",
+                types(&left, &[a]),
+                types(&right, &[b])
+            ))));
+        }
+        let bound = self.bound(spec, other)?;
+        let repeats_window = |column: usize| {
+            let name = right.name(column);
+            spec.window.is_some() && bound == Bound::Within(0) && name.starts_with("window_") && left.find(name).is_ok()
+        };
+        let kept: Vec<usize> =
+            (0..right.width()).filter(|column| !keys[1].contains(column) && !repeats_window(*column)).collect();
+        let output = right.pick(&kept).and_then(|kept| left.beside(&kept, &spec.with)).at(&self.at)?;
+        Ok(JoinPlan { inputs: [left, right], keys, kept, output, bound, outer: spec.kind == JoinType::Left })
+    }
+
+    pub fn join(&mut self, spec: &api::Join) -> Planned<()> {
+        let other = self.planner.stage(&spec.with, &self.at.join("with"))?;
+        let plan = self.join_plan(spec, &other.stream)?;
+        let described =
+            |side: usize| format!("{} on [{}]", plan.inputs[side], types(&plan.inputs[side], &plan.keys[side]));
+        let aspects = fingerprint([
+            ("kind", format!("{:?} join with {}", spec.kind, spec.with).to_lowercase()),
+            ("bound", serde_json::json!([spec.window, spec.within, spec.as_of]).to_string()),
+            ("columns", described(0).replace(" NOT NULL", "")),
+            ("other columns", described(1).replace(" NOT NULL", "")),
+            ("input", format!("{} and {}", lineage(&self.stream), lineage(&other.stream))),
+        ]);
+        let topic = self.shuffle(&spec.name, plan.keys[0].clone(), &format!("{aspects:?}"));
+        self.read(&format!("{}.with", spec.name), other.link, 1);
+        self.push(Op::Send(Link { topic: topic.clone(), side: 1, by: Some(plan.keys[1].clone()) }));
+        self.read(&spec.name, topic, 2);
+        self.keep(&spec.name, Stateful::Join(plan.clone()), aspects)?;
+
+        let timed = self.stream.time.take().unwrap_or_default();
+        self.stream.time = match plan.bound {
+            Bound::Keyed => None,
+            Bound::Tumble(size) => Some(Timed { columns: Vec::new(), window: Some(size) }),
+            Bound::AsOf(_) | Bound::Within(0) => Some(timed),
+            Bound::Within(_) => Some(Timed::default()),
+        };
+        if let Some((ours, theirs)) = self.stream.keyed.clone().zip(other.stream.keyed) {
+            let moved =
+                |column: &usize| Some(plan.inputs[0].width() + plan.kept.iter().position(|kept| kept == column)?);
+            // With the join's columns in the key, all changes of a key come from one partition, and so in order.
+            let key = ours
+                .key
+                .and_then(|ours| Ok(union(union(ours, plan.keys[0].clone()), theirs.key?.iter().filter_map(moved))));
+            self.keyed_from_here(&spec.name, key, "join");
+        }
+        self.stream.provenance = self.stream.provenance.clone().max(other.stream.provenance);
+        (self.stream.partitioned, self.stream.columns) = (Some(plan.keys[0].clone()), Some(plan.output));
+        Ok(())
+    }
+}

@@ -1,0 +1,183 @@
+//! Windows whose bounds follow from a row's time alone: tumbling, hopping, `same`, and the one window of a running
+//! aggregate.
+
+use std::collections::BTreeMap;
+
+use foldhash::fast::RandomState;
+use indexmap::IndexMap;
+
+use super::slots::{Closed, Due, Slot, Slots, Windows};
+use super::{Extent, Windowing};
+use crate::state::Key;
+
+/// Windows of `size` that start at each multiple of `every`.
+#[derive(Clone, Copy)]
+pub struct Hop {
+    pub size: i64,
+    pub every: i64,
+}
+
+impl Hop {
+    /// The length of a pane: the longest stretch that no window's bound cuts.
+    fn pane(self) -> i64 {
+        let (mut a, mut b) = (self.size, self.every);
+        while b != 0 {
+            (a, b) = (b, a % b);
+        }
+        a
+    }
+
+    pub fn pane_of(self, time: i64) -> i64 {
+        time - time.rem_euclid(self.pane())
+    }
+
+    /// The end of the last window that holds a time.
+    pub fn last_end(self, time: i64) -> i64 {
+        time - time.rem_euclid(self.every) + self.size
+    }
+
+    /// The first end of a window after a time.
+    pub fn next_end(self, time: i64) -> i64 {
+        self.last_end(time - self.size + self.every)
+    }
+
+    pub fn ending(self, end: i64) -> Extent {
+        Extent { start: end - self.size, end, index: 0 }
+    }
+}
+
+type Keys = IndexMap<Key, usize, RandomState>;
+
+fn slot_of(keys: &mut Keys, slots: &mut Slots, key: &[u8], extent: Extent) -> usize {
+    keys.get(key).copied().unwrap_or_else(|| {
+        let id = slots.open(key.into(), extent);
+        keys.insert(slots[id].key.clone(), id);
+        id
+    })
+}
+
+/// A slot for each key and window.
+pub struct Separate {
+    windowing: Windowing,
+    /// By the window's end.
+    open: BTreeMap<i64, Keys>,
+}
+
+impl Separate {
+    pub fn new(windowing: Windowing) -> Self {
+        Self { windowing, open: BTreeMap::new() }
+    }
+}
+
+impl Windows for Separate {
+    fn assign(&mut self, slots: &mut Slots, key: &[u8], time: i64, watermark: i64, joined: &mut Vec<usize>) {
+        let mut join =
+            |extent: Extent| joined.push(slot_of(self.open.entry(extent.end).or_default(), slots, key, extent));
+        match self.windowing {
+            Windowing::Hop { size, every } => {
+                let hop = Hop { size, every };
+                let ends = (hop.next_end(time)..=hop.last_end(time)).step_by(every as usize);
+                ends.filter(|end| *end > watermark).for_each(|end| join(hop.ending(end)));
+            }
+            Windowing::Same { size } if time >= watermark => {
+                join(Extent { start: time + 1 - size, end: time + 1, index: 0 })
+            }
+            Windowing::Running => join(Extent::default()),
+            _ => {}
+        }
+    }
+
+    fn close(&mut self, slots: &mut Slots, _: i64, to: i64) -> Closed {
+        let mut closed = Closed::default();
+        while let Some(window) = self.open.first_entry().filter(|window| *window.key() <= to) {
+            if self.windowing == Windowing::Running {
+                break;
+            }
+            window.remove().into_values().for_each(|id| closed.whole(slots, id));
+        }
+        closed
+    }
+
+    fn restore(&mut self, slots: &Slots, id: usize) {
+        self.open.entry(slots[id].extent.end).or_default().insert(slots[id].key.clone(), id);
+    }
+
+    fn forget(&mut self, slot: &Slot) {
+        self.open.get_mut(&slot.extent.end).map(|keys| keys.swap_remove(&slot.key));
+    }
+}
+
+/// A slot for each key and pane, which all windows that hold the pane share. Rows also join blocks of 16 panes, of 256
+/// and so on, so that a window is made of a few dozen slots however many panes it has.
+pub struct Shared {
+    hop: Hop,
+    /// Panes first. Each level has the length of its stretches, and those by their start.
+    levels: Vec<(i64, BTreeMap<i64, Keys>)>,
+}
+
+impl Shared {
+    pub fn new(hop: Hop) -> Self {
+        let longer = |length: &i64| length.checked_mul(16).filter(|length| *length <= hop.size / 2);
+        let levels = std::iter::successors(Some(hop.pane()), longer).map(|length| (length, BTreeMap::new())).collect();
+        Self { hop, levels }
+    }
+
+    /// Visits the fewest stretches that make up a span, in the order of time.
+    fn cover<'a>(&'a self, level: usize, from: i64, to: i64, visit: &mut dyn FnMut(&'a Keys)) {
+        let (length, stretches) = &self.levels[level];
+        let (first, last) = (from + (-from).rem_euclid(*length), to - to.rem_euclid(*length));
+        match level.checked_sub(1) {
+            Some(lower) if first >= last => self.cover(lower, from, to, visit),
+            lower => {
+                lower.into_iter().for_each(|lower| self.cover(lower, from, first, visit));
+                stretches.range(first..last).for_each(|(_, keys)| visit(keys));
+                lower.into_iter().for_each(|lower| self.cover(lower, last, to, visit));
+            }
+        }
+    }
+}
+
+impl Windows for Shared {
+    fn assign(&mut self, slots: &mut Slots, key: &[u8], time: i64, watermark: i64, joined: &mut Vec<usize>) {
+        for (length, stretches) in &mut self.levels {
+            let start = time - time.rem_euclid(*length);
+            if self.hop.last_end(start) > watermark {
+                joined.push(slot_of(
+                    stretches.entry(start).or_default(),
+                    slots,
+                    key,
+                    Extent { start, end: start + *length, index: 0 },
+                ));
+            }
+        }
+    }
+
+    fn close(&mut self, _: &mut Slots, mut from: i64, to: i64) -> Closed {
+        let mut closed = Closed::default();
+        while let Some(end) = self.next_stop(from).filter(|end| *end <= to) {
+            let mut parts: IndexMap<&Key, Vec<usize>, RandomState> = IndexMap::default();
+            self.cover(self.levels.len() - 1, end - self.hop.size, end, &mut |keys| {
+                keys.iter().for_each(|(key, id)| parts.entry(key).or_default().push(*id));
+            });
+            closed.due.extend(parts.into_values().map(|slots| Due { slots, extent: self.hop.ending(end) }));
+            for (_, stretches) in &mut self.levels {
+                while let Some(first) = stretches.first_entry().filter(|first| self.hop.last_end(*first.key()) <= end) {
+                    closed.spent.extend(first.remove().into_values());
+                }
+            }
+            from = end;
+        }
+        closed
+    }
+
+    fn restore(&mut self, slots: &Slots, id: usize) {
+        let Extent { start, end, .. } = slots[id].extent;
+        for (_, stretches) in self.levels.iter_mut().filter(|(length, _)| *length == end - start) {
+            stretches.entry(start).or_default().insert(slots[id].key.clone(), id);
+        }
+    }
+
+    fn next_stop(&self, watermark: i64) -> Option<i64> {
+        self.levels[0].1.first_key_value().map(|(first, _)| self.hop.next_end(watermark.max(*first)))
+    }
+}

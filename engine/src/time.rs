@@ -1,0 +1,136 @@
+//! Watermarks: how far event time has come, at a source partition and at a reader of many. Times are microseconds.
+
+use std::collections::BTreeMap;
+
+use chrono::{DateTime, SecondsFormat};
+use serde::{Deserialize, Serialize};
+use tailrace_api::{EventTime, TimeUnit};
+
+/// The watermark before any row.
+pub const DAWN: i64 = i64::MIN;
+/// The watermark after a bounded input's last row.
+pub const END: i64 = i64::MAX;
+
+pub fn show(time: i64) -> String {
+    let time = DateTime::from_timestamp_micros(time).ok_or(time);
+    time.map_or_else(|number| number.to_string(), |time| time.to_rfc3339_opts(SecondsFormat::AutoSi, true))
+}
+
+/// A number since the epoch as microseconds. Without a unit, it takes the one that gives a year from 1973 to 5138.
+pub fn from_epoch(whole: i64, fraction: f64, unit: Option<TimeUnit>) -> Option<i64> {
+    let unit = unit.unwrap_or(match whole.unsigned_abs() {
+        ..100_000_000_000 => TimeUnit::S,
+        100_000_000_000..100_000_000_000_000 => TimeUnit::Ms,
+        100_000_000_000_000..100_000_000_000_000_000 => TimeUnit::Us,
+        _ => TimeUnit::Ns,
+    });
+    let scaled = |factor: i64| whole.checked_mul(factor)?.checked_add((fraction * factor as f64).round() as i64);
+    let time = match unit {
+        TimeUnit::S => scaled(1_000_000)?,
+        TimeUnit::Ms => scaled(1000)?,
+        TimeUnit::Us => whole,
+        TimeUnit::Ns => whole.div_euclid(1000),
+    };
+    DateTime::from_timestamp_micros(time).map(|_| time)
+}
+
+/// What a writer tells its readers about time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Progress {
+    /// No later row has a time before this.
+    pub watermark: i64,
+    /// The writer has nothing to read, so nobody should wait for it.
+    pub idle: bool,
+}
+
+impl Default for Progress {
+    fn default() -> Self {
+        Self { watermark: DAWN, idle: false }
+    }
+}
+
+/// The watermark of one source partition.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct SourceClock {
+    highest: Option<i64>,
+    /// By the clock: when a record last came.
+    heard: Option<i64>,
+    ended: bool,
+}
+
+impl SourceClock {
+    /// Takes a row's time, unless it is late; then it gives the watermark that the row is behind.
+    pub fn admit(&mut self, time: i64, settings: &EventTime) -> Result<(), i64> {
+        let watermark = self.highest.map_or(DAWN, |highest| highest.saturating_sub(settings.delay.micros()));
+        if time < watermark {
+            return Err(watermark);
+        }
+        self.highest = self.highest.max(Some(time));
+        Ok(())
+    }
+
+    pub fn hear(&mut self, now: i64) {
+        self.heard = Some(now);
+    }
+
+    pub fn end(&mut self) {
+        self.ended = true;
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.ended
+    }
+
+    /// `caught_up` says that the partition is read to its end: a reader that is merely behind is never idle.
+    pub fn progress(&mut self, settings: Option<&EventTime>, now: i64, caught_up: bool) -> Progress {
+        let Some(settings) = settings.filter(|_| !self.ended) else {
+            return Progress { watermark: if self.ended { END } else { DAWN }, idle: false };
+        };
+        let silence = now - *self.heard.get_or_insert(now);
+        let idle = caught_up && silence >= settings.idle_after.micros();
+        // Whole seconds, so that an idle stage commits once a second and not at every turn.
+        let run_on = if idle && settings.follow_clock { silence - silence % 1_000_000 } else { 0 };
+        let watermark = self.highest.map_or(DAWN, |highest| (highest + run_on).saturating_sub(settings.delay.micros()));
+        Progress { watermark, idle }
+    }
+}
+
+/// One of the writers of an internal topic: a partition of the segment before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Lane {
+    /// Which input of a join it feeds.
+    pub side: u8,
+    pub index: u32,
+    /// How many writers this side has.
+    pub count: u32,
+}
+
+/// The progress of all writers of one partition.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Frontier {
+    sides: BTreeMap<u8, Vec<Progress>>,
+}
+
+impl Frontier {
+    pub fn update(&mut self, lane: Lane, progress: Progress) {
+        let lanes = self.sides.entry(lane.side).or_default();
+        lanes.resize(lanes.len().max(lane.count.max(lane.index + 1) as usize), Progress::default());
+        let known = &mut lanes[lane.index as usize];
+        *known = Progress { watermark: known.watermark.max(progress.watermark), idle: progress.idle };
+    }
+
+    /// The lowest watermark of the writers at work. When all are idle it is the highest, which is where leaving them
+    /// out one by one can end up, and does not depend on the order in which they fell silent.
+    pub fn progress(&self, sides: usize) -> Progress {
+        if self.sides.len() < sides {
+            return Progress::default();
+        }
+        let open = || self.sides.values().flatten().filter(|lane| lane.watermark != END);
+        let lowest = open().filter(|lane| !lane.idle).map(|lane| lane.watermark).min();
+        match (lowest, open().map(|lane| lane.watermark).max()) {
+            (Some(watermark), _) => Progress { watermark, idle: false },
+            (None, Some(watermark)) => Progress { watermark, idle: true },
+            (None, None) => Progress { watermark: END, idle: false },
+        }
+    }
+}
