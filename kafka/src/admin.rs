@@ -1,0 +1,236 @@
+//! Creates, inspects and removes topics and consumer groups.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, Instant};
+
+use futures::executor::block_on;
+use rdkafka::admin::{
+    AdminClient, AdminOptions, AlterConfig, ConfigSource, NewTopic, ResourceSpecifier, TopicReplication,
+};
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
+use rdkafka::{Message, Offset, TopicPartitionList};
+use tailrace_engine::plan::{PipelinePlan, StagePlan, Topic, TopicKind};
+
+use crate::{Error, LARGEST_MESSAGE, PATIENCE, Quiet, Result, Scan, Settings, position_prefix};
+
+const DEAD_LETTER_RETENTION: Duration = Duration::from_secs(30 * 86_400);
+const LINK_RETENTION: Duration = Duration::from_secs(7 * 86_400);
+
+pub struct Admin {
+    pub settings: Settings,
+    client: AdminClient<Quiet>,
+    /// Sees the true ends of partitions, past open transactions.
+    probe: BaseConsumer<Quiet>,
+}
+
+fn options() -> AdminOptions {
+    AdminOptions::new().request_timeout(Some(2 * PATIENCE)).operation_timeout(Some(PATIENCE))
+}
+
+fn milliseconds(retention: Option<Duration>) -> String {
+    retention.map_or("-1".into(), |retention| retention.as_millis().to_string())
+}
+
+fn config(kind: TopicKind) -> Vec<(&'static str, String)> {
+    let kept = |retention| {
+        vec![
+            ("cleanup.policy", "delete".into()),
+            ("retention.ms", milliseconds(retention)),
+            ("retention.bytes", "-1".into()),
+        ]
+    };
+    let mut config = match kind {
+        TopicKind::Sink => Vec::new(),
+        TopicKind::Dataset { retention } => kept(retention.map(|span| span.0)),
+        TopicKind::Link => kept(Some(LINK_RETENTION)),
+        TopicKind::DeadLetters => kept(Some(DEAD_LETTER_RETENTION)),
+        // Workers trim it after each snapshot, which frees the disk a segment at a time.
+        TopicKind::Changelog => [kept(None), vec![("segment.bytes", (64 << 20).to_string())]].concat(),
+        // It is read whole at each start, and the newest segment is never compacted.
+        TopicKind::Positions => vec![("cleanup.policy", "compact".into()), ("segment.bytes", (2 << 20).to_string())],
+    };
+    config.push(("max.message.bytes", LARGEST_MESSAGE.to_string()));
+    config
+}
+
+/// The first refusal that is not `harmless`.
+fn check(action: &'static str, results: Vec<Result<String, (String, Code)>>, harmless: Code) -> Result<()> {
+    let refusal = results.into_iter().filter_map(Result::err).find(|(_, code)| *code != harmless);
+    refusal.map_or(Ok(()), |(name, code)| Err(Error::Refused { action, name, code }))
+}
+
+impl Admin {
+    pub fn new(settings: &Settings) -> Result<Self> {
+        let probe = settings.client().set("isolation.level", "read_uncommitted").create_with_context(Quiet)?;
+        Ok(Self { settings: settings.clone(), client: settings.client().create_with_context(Quiet)?, probe })
+    }
+
+    fn answer<T>(&self, result: Result<T, KafkaError>) -> Result<T> {
+        // Nobody else takes the probe's reports of lost connections from its queue.
+        while self.probe.poll(Duration::ZERO).is_some() {}
+        result.map_err(|error| match error.rdkafka_error_code() {
+            Some(Code::BrokerTransportFailure | Code::AllBrokersDown | Code::OperationTimedOut) => {
+                Error::Unreachable(self.settings.bootstrap_servers.clone())
+            }
+            _ => error.into(),
+        })
+    }
+
+    pub fn topics(&self) -> Result<BTreeSet<String>> {
+        Ok(self.answer(self.probe.fetch_metadata(None, PATIENCE))?.topics().iter().map(|t| t.name().into()).collect())
+    }
+
+    pub fn partitions(&self, topic: &str) -> Result<u32> {
+        let metadata = self.answer(self.probe.fetch_metadata(Some(topic), PATIENCE))?;
+        let count = metadata.topics().first().map_or(0, |topic| topic.partitions().len());
+        if count == 0 { Err(Error::NoTopic(topic.into())) } else { Ok(count as u32) }
+    }
+
+    /// The first offset that a partition holds, and the one after its last, committed or not.
+    pub fn bounds(&self, topic: &str, partition: i32) -> Result<(i64, i64)> {
+        self.answer(self.probe.fetch_watermarks(topic, partition, PATIENCE))
+    }
+
+    /// The offset of the first record at or after a time in milliseconds, or else the end.
+    pub fn offset_at(&self, topic: &str, partition: i32, time: i64) -> Result<i64> {
+        let (_, end) = self.bounds(topic, partition)?;
+        let found = self.answer(self.probe.offsets_for_times(one(topic, partition, time.max(0))?, PATIENCE))?;
+        Ok(found.elements().first().and_then(|at| offset(at.offset())).unwrap_or(end))
+    }
+
+    /// Creates the topics that are missing, with the broker's default replication factor. Gives all that then exist.
+    pub fn create(&self, topics: &[Topic]) -> Result<BTreeSet<String>> {
+        let mut existing = self.topics()?;
+        let missing: Vec<_> =
+            topics.iter().filter(|t| !existing.contains(&t.name)).map(|t| (t, config(t.kind))).collect();
+        let new: Vec<NewTopic> = missing
+            .iter()
+            .map(|(topic, config)| NewTopic {
+                name: &topic.name,
+                num_partitions: topic.partitions,
+                replication: TopicReplication::Fixed(-1),
+                config: config.iter().map(|(name, value)| (*name, value.as_str())).collect(),
+            })
+            .collect();
+        if !new.is_empty() {
+            check(
+                "create the topic",
+                self.answer(block_on(self.client.create_topics(&new, &options())))?,
+                Code::TopicAlreadyExists,
+            )?;
+        }
+        existing.extend(topics.iter().map(|topic| topic.name.clone()));
+        Ok(existing)
+    }
+
+    /// Sets how long a topic keeps records, and leaves its other settings as they are.
+    pub fn set_retention(&self, topic: &str, retention: Option<Duration>) -> Result<()> {
+        let (resource, wanted) = (ResourceSpecifier::Topic(topic), milliseconds(retention));
+        let refused = |code| Error::Refused { action: "set the retention of", name: topic.into(), code };
+        for described in self.answer(block_on(self.client.describe_configs([&resource], &options())))? {
+            let described = described.map_err(refused)?;
+            if described.get("retention.ms").is_none_or(|entry| entry.value.as_ref() == Some(&wanted)) {
+                continue;
+            }
+            // This call replaces all of a topic's own settings, so they are sent again.
+            let own = described.entries.iter().filter(|entry| entry.source == ConfigSource::DynamicTopic);
+            let entries = own.filter_map(|entry| Some((entry.name.as_str(), entry.value.as_deref()?))).collect();
+            let change = AlterConfig { specifier: resource, entries }.set("retention.ms", &wanted);
+            for result in self.answer(block_on(self.client.alter_configs([&change], &options())))? {
+                result.map_err(|(_, code)| refused(code))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Deletes a partition's records before an offset.
+    pub fn trim(&self, topic: &str, partition: i32, before: i64) -> Result<()> {
+        let trimmed = self.answer(block_on(self.client.delete_records(&one(topic, partition, before)?, &options())))?;
+        Ok(trimmed.elements().iter().try_for_each(|partition| partition.error())?)
+    }
+
+    /// Whether a group has committed all of a topic's records. Markers and aborted records do not count.
+    pub fn is_drained(&self, topic: &str, group: &str) -> Result<bool> {
+        let mut partitions = TopicPartitionList::new();
+        match self.partitions(topic) {
+            Err(Error::NoTopic(_)) => return Ok(true),
+            count => partitions.add_partition_range(topic, 0, count? as i32 - 1),
+        }
+        let asker: BaseConsumer<Quiet> = self.settings.consumer(group).create_with_context(Quiet)?;
+        let committed = self.answer(asker.committed_offsets(partitions, PATIENCE))?;
+        let starts: Vec<_> = committed.elements().iter().map(|at| (at.partition(), offset(at.offset()))).collect();
+        let (mut scan, began) = (Scan::new(self, topic, &starts, false)?, Instant::now());
+        while !scan.caught_up() {
+            if scan.next(Duration::from_millis(50))?.is_some() || began.elapsed() > PATIENCE {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Removes the topics and groups under a pipeline's prefix that its plan does not name; without a plan, all.
+    pub fn prune(&self, prefix: &str, plan: Option<&PipelinePlan>) -> Result<()> {
+        let (topics, stages) = plan.map_or((&[][..], &[][..]), |plan| (&plan.topics, &plan.stages));
+        let stale = |name: &String| name.starts_with(prefix) && topics.iter().all(|topic| topic.name != *name);
+        let stale: Vec<String> = self.topics()?.into_iter().filter(stale).collect();
+        if !stale.is_empty() {
+            stages.iter().try_for_each(|stage| self.forget_positions(&stage.positions, &stale))?;
+            let names: Vec<&str> = stale.iter().map(String::as_str).collect();
+            let results = self.answer(block_on(self.client.delete_topics(&names, &options())))?;
+            check("delete the topic", results, Code::UnknownTopicOrPartition)?;
+        }
+        let groups = self.answer(self.probe.fetch_group_list(None, PATIENCE))?;
+        let kept: BTreeSet<&str> = stages.iter().flat_map(StagePlan::groups).collect();
+        let stale: Vec<&str> =
+            groups.groups().iter().map(|g| g.name()).filter(|g| g.starts_with(prefix) && !kept.contains(g)).collect();
+        if stale.is_empty() {
+            return Ok(());
+        }
+        check(
+            "delete the group",
+            self.answer(block_on(self.client.delete_groups(&stale, &options())))?,
+            Code::GroupIdNotFound,
+        )
+    }
+
+    /// An edit that is undone brings a topic back under its old name, where the old positions would skip records.
+    fn forget_positions(&self, positions: &str, topics: &[String]) -> Result<()> {
+        let prefixes: Vec<String> = topics.iter().map(|topic| position_prefix(topic)).collect();
+        let (mut scan, began, mut keys) =
+            (Scan::new(self, positions, &[(0, None)], false)?, Instant::now(), BTreeMap::new());
+        while !scan.caught_up() {
+            if began.elapsed() > 6 * PATIENCE {
+                return Err(Error::Unreachable(self.settings.bootstrap_servers.clone()));
+            }
+            if let Some(message) = scan.next(Duration::from_millis(50))?
+                && let Some(key) = message.key().filter(|key| prefixes.iter().any(|p| key.starts_with(p.as_bytes())))
+            {
+                keys.insert(key.to_vec(), message.payload().is_some());
+            }
+        }
+        keys.retain(|_, held| *held);
+        if keys.is_empty() {
+            return Ok(());
+        }
+        let id = format!("{positions}.prune");
+        let producer: BaseProducer = self.settings.client().set("transactional.id", id).create()?;
+        producer.init_transactions(2 * PATIENCE)?;
+        producer.begin_transaction()?;
+        for key in keys.keys() {
+            producer.send(BaseRecord::<_, ()>::to(positions).key(key)).map_err(|(error, _)| error)?;
+        }
+        Ok(producer.commit_transaction(2 * PATIENCE)?)
+    }
+}
+
+fn one(topic: &str, partition: i32, offset: i64) -> Result<TopicPartitionList> {
+    let mut list = TopicPartitionList::new();
+    list.add_partition_offset(topic, partition, Offset::Offset(offset))?;
+    Ok(list)
+}
+
+fn offset(offset: Offset) -> Option<i64> {
+    if let Offset::Offset(number) = offset { Some(number) } else { None }
+}

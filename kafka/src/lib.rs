@@ -1,0 +1,105 @@
+//! What the operator and the workers share of Kafka: how to connect, which topics to keep, and how to read one to its
+//! true end. All calls block.
+
+mod admin;
+mod scan;
+
+use std::time::Duration;
+
+use rdkafka::config::RDKafkaLogLevel;
+use rdkafka::consumer::ConsumerContext;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::{ClientConfig, ClientContext};
+
+pub use admin::Admin;
+pub use scan::Scan;
+
+/// The largest message in our topics. The dead letter of the largest record must fit, escaped.
+pub const LARGEST_MESSAGE: usize = 8 << 20;
+/// How long a call waits for the broker.
+pub const PATIENCE: Duration = Duration::from_secs(5);
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("Kafka at {0} does not answer")]
+    Unreachable(String),
+    #[error("the topic {0} does not exist")]
+    NoTopic(String),
+    #[error("Kafka would not {action} {name}: {code}")]
+    Refused { action: &'static str, name: String, code: RDKafkaErrorCode },
+    #[error(transparent)]
+    Client(#[from] KafkaError),
+}
+
+/// How to reach a Kafka cluster.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub bootstrap_servers: String,
+}
+
+impl Settings {
+    pub fn client(&self) -> ClientConfig {
+        let mut config = ClientConfig::new();
+        config
+            .set("bootstrap.servers", &self.bootstrap_servers)
+            .set("client.id", "tailrace")
+            .set("allow.auto.create.topics", "false")
+            .set("socket.nagle.disable", "true")
+            .set("retry.backoff.ms", "10")
+            .set("reconnect.backoff.max.ms", "1000")
+            .set("topic.metadata.refresh.interval.ms", "30000")
+            .set_log_level(RDKafkaLogLevel::Warning);
+        config
+    }
+
+    pub fn consumer(&self, group: &str) -> ClientConfig {
+        let mut config = self.client();
+        config
+            .set("group.id", group)
+            .set("isolation.level", "read_committed")
+            .set("enable.auto.commit", "false")
+            .set("enable.auto.offset.store", "false")
+            .set("enable.partition.eof", "true")
+            // Any other value skips records in silence when an offset has left the retention.
+            .set("auto.offset.reset", "error")
+            // The default stalls a fast reader for a second whenever its queue was full.
+            .set("fetch.queue.backoff.ms", "10")
+            .set("fetch.wait.max.ms", "100")
+            .set("fetch.error.backoff.ms", "50")
+            .set("queued.max.messages.kbytes", "16384");
+        config
+    }
+}
+
+/// What starts the key of each position in a topic. A position goes when its topic does.
+pub fn position_prefix(topic: &str) -> String {
+    format!("{topic} ")
+}
+
+/// Keeps librdkafka's chatter about connections out of the log. What fails for good is reported by the call it fails.
+pub struct Quiet;
+
+impl ClientContext for Quiet {
+    fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
+        tracing::debug!(facility, "{message}");
+    }
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        tracing::debug!(%error, "{reason}");
+    }
+}
+
+impl ConsumerContext for Quiet {}
+
+/// Whether librdkafka gets over this error of a consumer by itself.
+pub fn passes(error: &KafkaError) -> bool {
+    use RDKafkaErrorCode::{AllBrokersDown, BrokerTransportFailure, OperationTimedOut, PollExceeded, Resolve};
+    matches!(
+        error,
+        KafkaError::MessageConsumption(
+            AllBrokersDown | BrokerTransportFailure | OperationTimedOut | PollExceeded | Resolve
+        )
+    )
+}

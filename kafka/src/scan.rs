@@ -1,0 +1,82 @@
+//! Reads partitions outside any group, and knows when it has all that was written before it started.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::KafkaError;
+use rdkafka::message::BorrowedMessage;
+use rdkafka::{Message, Offset, TopicPartitionList};
+
+use crate::{Admin, Quiet, Result, passes};
+
+pub struct Scan {
+    /// There is none if there is nothing to read and nothing to follow.
+    consumer: Option<BaseConsumer<Quiet>>,
+    topic: String,
+    /// The true ends that have not been reached. To a reader of committed records, a partition seems to end at the
+    /// first open transaction, though committed records may lie behind that.
+    behind: BTreeMap<i32, i64>,
+}
+
+impl Scan {
+    /// `starts` gives each partition to read, with an offset or else from its beginning. A scan that `follows` goes on
+    /// after the end.
+    pub fn new(admin: &Admin, topic: &str, starts: &[(i32, Option<i64>)], follows: bool) -> Result<Self> {
+        let (mut behind, mut assignment) = (BTreeMap::new(), TopicPartitionList::new());
+        for &(partition, start) in starts {
+            let (low, high) = admin.bounds(topic, partition)?;
+            let start = start.map_or(low, |start| start.clamp(low, high));
+            behind.extend((start < high).then_some((partition, high)));
+            assignment.add_partition_offset(topic, partition, Offset::Offset(start))?;
+        }
+        let mut consumer = None;
+        if follows || !behind.is_empty() {
+            let mut config = admin.settings.consumer(&format!("{topic}.scan"));
+            config.set("fetch.wait.max.ms", if follows { "100" } else { "5" });
+            consumer.insert(config.create_with_context::<_, BaseConsumer<Quiet>>(Quiet)?).assign(&assignment)?;
+        }
+        Ok(Self { consumer, topic: topic.into(), behind })
+    }
+
+    pub fn caught_up(&self) -> bool {
+        self.behind.is_empty()
+    }
+
+    /// The next message, if one comes in time.
+    pub fn next(&mut self, wait: Duration) -> Result<Option<BorrowedMessage<'_>>> {
+        let Some(consumer) = &self.consumer else { return Ok(None) };
+        let reached = |behind: &mut BTreeMap<i32, i64>, partition: i32, offset: i64| {
+            if behind.get(&partition).is_some_and(|end| offset >= *end) {
+                behind.remove(&partition);
+            }
+        };
+        match consumer.poll(wait) {
+            Some(Ok(message)) => {
+                reached(&mut self.behind, message.partition(), message.offset() + 1);
+                return Ok(Some(message));
+            }
+            Some(Err(KafkaError::PartitionEOF(partition))) if self.behind.contains_key(&partition) => {
+                // The position also passes transaction markers, which no message ever shows.
+                let position = consumer.position()?.find_partition(&self.topic, partition).map(|at| at.offset());
+                if let Some(Offset::Offset(offset)) = position {
+                    reached(&mut self.behind, partition, offset);
+                }
+            }
+            Some(Err(error)) if !passes(&error) && !matches!(error, KafkaError::PartitionEOF(_)) => {
+                return Err(error.into());
+            }
+            _ => {}
+        }
+        Ok(None)
+    }
+}
+
+impl Drop for Scan {
+    /// Closing a consumer takes a tenth of a second, which a restore should not wait for.
+    fn drop(&mut self) {
+        if let Some(consumer) = self.consumer.take() {
+            std::thread::spawn(move || drop(consumer));
+        }
+    }
+}

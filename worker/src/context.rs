@@ -1,0 +1,144 @@
+//! What the stages of one process share.
+
+use std::collections::BTreeMap;
+use std::net::TcpListener;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex};
+
+use crate::log::Log;
+use crate::{Error, Metrics, Result};
+
+pub struct Context {
+    pub log: Arc<dyn Log>,
+    /// For the HTTP servers and clients.
+    pub runtime: tokio::runtime::Handle,
+    pub stop: Stop,
+    pub health: Health,
+    pub metrics: Metrics,
+    pub observer: Option<Arc<dyn Observer>>,
+    pub options: Options,
+}
+
+pub struct Options {
+    /// Names this process in consumer groups and transactional ids. Its successor under the same name takes over at once.
+    pub member: String,
+    /// If there are any, only the segments that read these topics run.
+    pub drain: Vec<String>,
+    /// The process stops with a message before it uses this many bytes.
+    pub memory_limit: Option<u64>,
+    /// A changelog gets a snapshot when it has grown by twice the last one, and by at least this many bytes.
+    pub snapshot_after: usize,
+    /// In a test: the body for each URL that an `http` step asks for. No request is made, and any other URL is a 404.
+    pub responses: Option<BTreeMap<String, String>>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { member: "local".into(), drain: Vec::new(), memory_limit: None, snapshot_after: 4 << 20, responses: None }
+    }
+}
+
+/// Where a stage takes uploads.
+pub struct Uploads {
+    pub listener: TcpListener,
+    /// The file that holds the bearer token. It is read for each request, so the token can be changed.
+    pub token: PathBuf,
+    /// The folder that holds an upload until it is committed.
+    pub spool: PathBuf,
+}
+
+/// Sees what was committed, as JSON.
+pub trait Observer: Send + Sync {
+    /// A row of the stage or dataset `name`, or the removal of one.
+    fn row(&self, pipeline: &str, name: &str, row: &[u8], retract: bool);
+    fn dead_letter(&self, letter: &[u8]);
+}
+
+/// Tells all threads to commit and end.
+#[derive(Clone, Default)]
+pub struct Stop(Arc<(Mutex<bool>, Condvar)>);
+
+impl Stop {
+    pub fn set(&self) {
+        *self.0.0.lock() = true;
+        self.0.1.notify_all();
+    }
+
+    pub fn is_set(&self) -> bool {
+        *self.0.0.lock()
+    }
+
+    /// Waits, unless it is time to stop.
+    pub fn sleep(&self, time: Duration) -> Result<()> {
+        let mut stopped = self.0.0.lock();
+        self.0.1.wait_while_for(&mut stopped, |stopped| !*stopped, time);
+        if *stopped { Err(Error::Stopped) } else { Ok(()) }
+    }
+}
+
+/// For each segment that is not at work, the reason.
+#[derive(Clone, Default)]
+pub struct Health(Arc<Mutex<BTreeMap<String, String>>>);
+
+impl Health {
+    /// Tells whether the reason is new.
+    pub fn report(&self, part: &str, trouble: &str) -> bool {
+        self.0.lock().insert(part.into(), trouble.into()).is_none_or(|old| old != trouble)
+    }
+
+    pub fn clear(&self, part: &str) {
+        self.0.lock().remove(part);
+    }
+
+    pub(crate) fn of(&self, part: &str) -> Option<String> {
+        self.0.lock().get(part).cloned()
+    }
+
+    pub(crate) fn troubles(&self) -> Vec<String> {
+        self.0.lock().values().cloned().collect()
+    }
+}
+
+impl Context {
+    pub fn new(log: Arc<dyn Log>, runtime: tokio::runtime::Handle, options: Options) -> Result<Self> {
+        let metrics = Metrics::new().map_err(|error| Error::Fatal(error.to_string()))?;
+        Ok(Self { log, runtime, stop: Stop::default(), health: Health::default(), metrics, observer: None, options })
+    }
+
+    /// Repeats an attempt for as long as the surroundings fail it. A run without a durable log has someone waiting for
+    /// it, so it gives up after a few seconds.
+    pub(crate) fn retry<T>(&self, part: &str, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+        const LONGEST_PAUSE: Duration = Duration::from_secs(3);
+        let mut pause = Duration::from_millis(50);
+        loop {
+            let began = std::time::Instant::now();
+            match attempt() {
+                Err(Error::Fault(_)) if self.stop.is_set() => return Err(Error::Stopped),
+                Err(Error::Fault(fault)) if pause >= LONGEST_PAUSE && !self.log.is_durable() => {
+                    return Err(Error::Fatal(fault));
+                }
+                Err(Error::Fault(fault)) => {
+                    if self.health.report(part, &fault) {
+                        tracing::warn!("{fault}; trying again");
+                    }
+                    self.metrics.faults.inc();
+                    // An attempt that worked for a while has met a new fault, not the last one again.
+                    if self.log.is_durable() && began.elapsed() > 10 * LONGEST_PAUSE {
+                        pause = Duration::from_millis(50);
+                    }
+                    self.stop.sleep(pause)?;
+                    pause = (2 * pause).min(LONGEST_PAUSE);
+                }
+                result => {
+                    if result.is_ok() && pause > Duration::from_millis(50) {
+                        self.health.clear(part);
+                    }
+                    return result;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! Builds one column from text or JSON. Unlike Arrow's builders it can take back the values of a record that fails
+//! halfway, so a bad record costs its neighbours nothing.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use arrow::array::{
+    ArrayRef, AsArray, BinaryArray, BooleanArray, Decimal128Array, Float64Array, Int64Array, ListArray, MapArray,
+    StructArray,
+};
+use arrow::buffer::{NullBuffer, OffsetBuffer};
+use arrow::compute::{cast, kernels::cast_utils::parse_decimal};
+use arrow::datatypes::{DataType, Decimal128Type, Fields};
+use arrow::error::ArrowError;
+use tailrace_api::TimeUnit;
+use tailrace_engine::schema::type_name;
+
+use super::names::Names;
+use super::{excerpt, text};
+
+pub enum Values {
+    /// Also booleans, dates and times.
+    Integers(Vec<i64>),
+    Floats(Vec<f64>),
+    Decimals(Vec<i128>),
+    Bytes {
+        ends: Vec<i32>,
+        bytes: Vec<u8>,
+    },
+    /// A map is a list of structs.
+    List {
+        ends: Vec<i32>,
+        items: Box<Builder>,
+    },
+    Struct(Record),
+}
+
+pub struct Builder {
+    pub kind: DataType,
+    pub unit: Option<TimeUnit>,
+    pub valid: Vec<bool>,
+    pub values: Values,
+}
+
+/// The builders of a struct's fields or a row's columns.
+pub struct Record {
+    pub fields: Fields,
+    pub columns: Vec<Builder>,
+    pub names: Names,
+    /// While a JSON object is read: how well the field fitted that has filled each column.
+    pub ranks: Vec<u16>,
+}
+
+impl Record {
+    /// Fields fill only the columns that are `in_data`.
+    pub fn new(fields: &Fields, in_data: impl Fn(usize) -> bool, aliases: &BTreeMap<String, Vec<String>>) -> Self {
+        let named = fields.iter().map(|field| field.name().as_str()).enumerate().filter(|(column, _)| in_data(*column));
+        Self {
+            fields: fields.clone(),
+            columns: fields.iter().map(|field| Builder::new(field.data_type())).collect(),
+            names: Names::new(named, aliases),
+            ranks: vec![0; fields.len()],
+        }
+    }
+
+    /// Makes every column `rows` long, with nulls or by taking values back.
+    pub fn resize(&mut self, rows: usize) {
+        self.columns.iter_mut().for_each(|column| column.resize(rows));
+    }
+
+    pub fn finish(&mut self) -> Result<Vec<ArrayRef>, ArrowError> {
+        self.columns.iter_mut().map(Builder::finish).collect()
+    }
+}
+
+impl Builder {
+    fn new(kind: &DataType) -> Self {
+        let values = match kind {
+            DataType::Float32 | DataType::Float64 => Values::Floats(Vec::new()),
+            DataType::Decimal128(..) => Values::Decimals(Vec::new()),
+            DataType::Utf8 | DataType::Binary => Values::Bytes { ends: vec![0], bytes: Vec::new() },
+            DataType::List(item) | DataType::Map(item, _) => {
+                Values::List { ends: vec![0], items: Box::new(Self::new(item.data_type())) }
+            }
+            DataType::Struct(fields) => Values::Struct(Record::new(fields, |_| true, &BTreeMap::new())),
+            _ => Values::Integers(Vec::new()),
+        };
+        Self { kind: kind.clone(), unit: None, valid: Vec::new(), values }
+    }
+
+    pub fn len(&self) -> usize {
+        self.valid.len()
+    }
+
+    pub fn resize(&mut self, rows: usize) {
+        self.valid.resize(rows, false);
+        let end_of = |ends: &mut Vec<i32>| {
+            ends.resize(rows + 1, ends.last().copied().unwrap_or(0));
+            ends[rows] as usize
+        };
+        match &mut self.values {
+            Values::Integers(numbers) => numbers.resize(rows, 0),
+            Values::Floats(numbers) => numbers.resize(rows, 0.0),
+            Values::Decimals(numbers) => numbers.resize(rows, 0),
+            Values::Bytes { ends, bytes } => bytes.truncate(end_of(ends)),
+            Values::List { ends, items } => items.resize(end_of(ends)),
+            Values::Struct(record) => record.resize(rows),
+        }
+    }
+
+    pub fn null(&mut self) {
+        self.resize(self.len() + 1);
+    }
+
+    pub fn misfit(&self, what: &str) -> String {
+        format!("{what} is not {}", type_name(&self.kind))
+    }
+
+    /// Adds a value that is written as text. Where that is blank, only a text column keeps it; any other gets a null.
+    pub fn text(&mut self, original: &str) -> Result<(), String> {
+        if let (Values::Bytes { ends, bytes }, DataType::Utf8) = (&mut self.values, &self.kind) {
+            bytes.extend_from_slice(original.as_bytes());
+            ends.push(bytes.len() as i32);
+            self.valid.push(true);
+            return Ok(());
+        }
+        let text = original.trim();
+        let added = match (&mut self.values, &self.kind) {
+            _ if text.is_empty() => return Ok(self.null()),
+            (Values::Integers(numbers), kind) => integer(text, kind, self.unit).map(|number| numbers.push(number)),
+            (Values::Floats(numbers), _) => text::float(text).map(|number| numbers.push(number)),
+            (Values::Decimals(numbers), &DataType::Decimal128(digits, scale)) => {
+                parse_decimal::<Decimal128Type>(text, digits, scale).ok().map(|number| numbers.push(number))
+            }
+            (Values::Bytes { ends, bytes }, _) => hex::decode(text).ok().map(|decoded| {
+                bytes.extend(decoded);
+                ends.push(bytes.len() as i32);
+            }),
+            _ => return super::json::nested_text(self, text),
+        };
+        added.map(|()| self.valid.push(true)).ok_or_else(|| self.misfit(&excerpt(original)))
+    }
+
+    fn finish(&mut self) -> Result<ArrayRef, ArrowError> {
+        use std::mem::{replace, take};
+        let valid = take(&mut self.valid);
+        let nulls = valid.contains(&false).then(|| NullBuffer::from(valid));
+        let offsets = |ends: &mut Vec<i32>| OffsetBuffer::new(replace(ends, vec![0]).into());
+        let array: ArrayRef = match (&mut self.values, &self.kind) {
+            (Values::Integers(numbers), DataType::Boolean) => {
+                Arc::new(BooleanArray::new(take(numbers).into_iter().map(|number| number != 0).collect(), nulls))
+            }
+            (Values::Integers(numbers), _) => Arc::new(Int64Array::new(take(numbers).into(), nulls)),
+            (Values::Floats(numbers), _) => Arc::new(Float64Array::new(take(numbers).into(), nulls)),
+            (Values::Decimals(numbers), kind) => {
+                Arc::new(Decimal128Array::new(take(numbers).into(), nulls).with_data_type(kind.clone()))
+            }
+            (Values::Bytes { ends, bytes }, _) => {
+                Arc::new(BinaryArray::try_new(offsets(ends), take(bytes).into(), nulls)?)
+            }
+            (Values::List { ends, items }, DataType::Map(entry, _)) => Arc::new(MapArray::try_new(
+                entry.clone(),
+                offsets(ends),
+                items.finish()?.as_struct().clone(),
+                nulls,
+                false,
+            )?),
+            (Values::List { ends, items }, _) => {
+                let item = Arc::new(arrow::datatypes::Field::new_list_field(items.kind.clone(), true));
+                Arc::new(ListArray::try_new(item, offsets(ends), items.finish()?, nulls)?)
+            }
+            (Values::Struct(record), _) => {
+                Arc::new(StructArray::try_new(record.fields.clone(), record.finish()?, nulls)?)
+            }
+        };
+        cast(&array, &self.kind)
+    }
+}
+
+fn integer(text: &str, kind: &DataType, unit: Option<TimeUnit>) -> Option<i64> {
+    let within =
+        |bits: u32| text::integer(text).filter(|number| (-(1 << (bits - 1))..1 << (bits - 1)).contains(number));
+    match kind {
+        DataType::Int64 => text::integer(text),
+        DataType::Int32 => within(32),
+        DataType::Int16 => within(16),
+        DataType::Int8 => within(8),
+        DataType::Boolean => text::boolean(text).map(i64::from),
+        DataType::Date32 => text::date(text),
+        DataType::Time64(_) => text::time(text),
+        _ => text::timestamp(text, unit),
+    }
+}

@@ -1,0 +1,128 @@
+//! Writes rows as JSON, CSV or text, one at a time.
+
+use std::sync::LazyLock;
+
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use arrow::datatypes::{DataType, FieldRef};
+use arrow::json::writer::{EncoderOptions, NullableEncoder, make_encoder};
+use arrow::util::display::{ArrayFormatter, FormatOptions};
+use tailrace_api::Format;
+
+use super::csv::quote_into;
+use crate::Result;
+
+static JSON: LazyLock<EncoderOptions> = LazyLock::new(|| EncoderOptions::default().with_explicit_nulls(true));
+
+struct Column<'a> {
+    array: &'a ArrayRef,
+    json: NullableEncoder<'a>,
+    /// A nested value has no other text than its JSON.
+    text: Option<ArrayFormatter<'a>>,
+}
+
+impl<'a> Column<'a> {
+    fn new(field: &'a FieldRef, array: &'a ArrayRef) -> Result<Self> {
+        let text = (!array.data_type().is_nested()).then(|| ArrayFormatter::try_new(array, &FormatOptions::new()));
+        Ok(Self { array, json: make_encoder(field, array, &JSON)?, text: text.transpose()? })
+    }
+
+    fn json(&mut self, row: usize, out: &mut Vec<u8>) {
+        if self.json.is_null(row) { out.extend(b"null") } else { self.json.encode(row, out) }
+    }
+
+    fn text(&mut self, row: usize, out: &mut Vec<u8>) {
+        match &self.text {
+            _ if self.array.is_null(row) => {}
+            _ if *self.array.data_type() == DataType::Utf8 => {
+                out.extend(self.array.as_string::<i32>().value(row).as_bytes())
+            }
+            Some(text) => {
+                out.extend(text.value(row).try_to_string().unwrap_or_else(|error| error.to_string()).as_bytes())
+            }
+            None => self.json.encode(row, out),
+        }
+    }
+}
+
+pub struct Encoder<'a> {
+    format: Format,
+    columns: Vec<Column<'a>>,
+    /// What comes before each value in JSON.
+    labels: Vec<String>,
+    cell: Vec<u8>,
+}
+
+impl<'a> Encoder<'a> {
+    pub fn new(batch: &'a RecordBatch, format: Format) -> Result<Self> {
+        let fields = batch.schema_ref().fields();
+        let columns = fields.iter().zip(batch.columns()).map(|(field, array)| Column::new(field, array));
+        let label = |(index, field): (usize, &FieldRef)| {
+            format!("{}{}:", if index == 0 { "" } else { "," }, serde_json::Value::from(field.name().as_str()))
+        };
+        Ok(Self {
+            format,
+            columns: columns.collect::<Result<_>>()?,
+            labels: fields.iter().enumerate().map(label).collect(),
+            cell: Vec::new(),
+        })
+    }
+
+    /// Replaces the content of `out`.
+    pub fn encode(&mut self, row: usize, out: &mut Vec<u8>) {
+        out.clear();
+        match self.format {
+            Format::Json => {
+                out.push(b'{');
+                for (label, column) in self.labels.iter().zip(&mut self.columns) {
+                    out.extend(label.as_bytes());
+                    column.json(row, out);
+                }
+                out.push(b'}');
+            }
+            Format::Csv => {
+                let alone = self.columns.len() == 1;
+                for (index, column) in self.columns.iter_mut().enumerate() {
+                    out.extend((index > 0).then_some(b','));
+                    // A null is nothing at all, unless that would leave a blank line.
+                    if column.array.is_valid(row) || alone {
+                        self.cell.clear();
+                        column.text(row, &mut self.cell);
+                        quote_into(out, &self.cell);
+                    }
+                }
+            }
+            Format::Text => self.columns[0].text(row, out),
+        }
+    }
+}
+
+/// Writes message keys: one column as its text, several as a JSON list.
+pub struct KeyEncoder<'a>(Vec<Column<'a>>);
+
+impl<'a> KeyEncoder<'a> {
+    pub fn new(batch: &'a RecordBatch, key: &[usize]) -> Result<Self> {
+        let column = |&column: &usize| Column::new(&batch.schema_ref().fields()[column], batch.column(column));
+        key.iter().map(column).collect::<Result<_>>().map(Self)
+    }
+
+    pub fn encode<'b>(&mut self, row: usize, out: &'b mut Vec<u8>) -> Option<&'b [u8]> {
+        out.clear();
+        if let [only] = &mut self.0[..] {
+            only.text(row, out);
+            return only.array.is_valid(row).then_some(out);
+        }
+        out.push(b'[');
+        for (index, column) in self.0.iter_mut().enumerate() {
+            out.extend((index > 0).then_some(b','));
+            column.json(row, out);
+        }
+        out.push(b']');
+        Some(out)
+    }
+}
+
+pub fn row_json(batch: &RecordBatch, row: usize) -> Result<Vec<u8>> {
+    let mut json = Vec::new();
+    Encoder::new(&batch.slice(row, 1), Format::Json)?.encode(0, &mut json);
+    Ok(json)
+}

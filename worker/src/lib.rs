@@ -1,0 +1,69 @@
+//! Runs the plan of a stage: a thread for each segment, on a log that is either Kafka or memory.
+
+mod context;
+mod format;
+mod http;
+pub mod log;
+mod metrics;
+mod run;
+mod server;
+mod sink;
+mod source;
+
+pub use context::{Context, Health, Observer, Options, Stop, Uploads};
+pub use metrics::{Metrics, Totals};
+pub use run::{STARTING, run_stages};
+pub use server::serve_probes;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The surroundings failed, so the same may work later.
+    #[error("{0}")]
+    Fault(String),
+    #[error("{0}")]
+    Fatal(String),
+    #[error("stopped")]
+    Stopped,
+}
+
+impl From<tailrace_engine::Error> for Error {
+    fn from(error: tailrace_engine::Error) -> Self {
+        Self::Fatal(error.to_string())
+    }
+}
+
+impl From<arrow::error::ArrowError> for Error {
+    fn from(error: arrow::error::ArrowError) -> Self {
+        tailrace_engine::Error::from(error).into()
+    }
+}
+
+impl From<tailrace_kafka::Error> for Error {
+    fn from(error: tailrace_kafka::Error) -> Self {
+        Self::Fault(error.to_string())
+    }
+}
+
+impl From<rdkafka::error::KafkaError> for Error {
+    fn from(error: rdkafka::error::KafkaError) -> Self {
+        tailrace_kafka::Error::from(error).into()
+    }
+}
+
+impl Error {
+    /// Says where it happened.
+    fn within(self, place: &str) -> Self {
+        match self {
+            Self::Fault(message) => Self::Fault(format!("{place}: {message}")),
+            Self::Fatal(message) => Self::Fatal(format!("{place}: {message}")),
+            Self::Stopped => Self::Stopped,
+        }
+    }
+}
+
+/// The time in microseconds.
+fn now() -> i64 {
+    chrono::Utc::now().timestamp_micros()
+}

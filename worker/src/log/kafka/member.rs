@@ -1,0 +1,205 @@
+//! A static member of a consumer group. A rebalance is handed to the caller, who answers it once it has committed.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use rdkafka::config::RDKafkaLogLevel;
+use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
+use rdkafka::error::KafkaError;
+use rdkafka::types::RDKafkaRespErr;
+use rdkafka::{ClientContext, Offset, TopicPartitionList};
+use tailrace_kafka::{Admin, Quiet, passes};
+
+use super::writer::{Role, Transactions};
+use super::{BATCH_BYTES, Batch};
+use crate::log::{Event, Fetched, Member, Message, Writer};
+use crate::{Error, Result};
+
+#[derive(Default)]
+struct Rebalances {
+    waiting: Mutex<Option<Event>>,
+    /// While the consumer closes, nobody else answers.
+    closing: AtomicBool,
+}
+
+impl ClientContext for Rebalances {
+    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
+        Quiet.log(level, facility, message);
+    }
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        Quiet.error(error, reason);
+    }
+}
+
+impl ConsumerContext for Rebalances {
+    fn rebalance(&self, consumer: &BaseConsumer<Self>, kind: RDKafkaRespErr, list: &mut TopicPartitionList) {
+        let assigned = kind == RDKafkaRespErr::RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS;
+        if self.closing.load(Relaxed) {
+            let _ = if assigned { consumer.incremental_assign(list) } else { consumer.incremental_unassign(list) };
+        } else {
+            let partitions = list.elements().iter().map(|element| element.partition() as u32).collect();
+            *self.waiting.lock() =
+                Some(if assigned { Event::Assigned(partitions) } else { Event::Revoked(partitions) });
+        }
+    }
+}
+
+pub struct GroupMember {
+    writer: Transactions,
+    consumer: BaseConsumer<Rebalances>,
+    topic: String,
+    batch: usize,
+    marks: BTreeMap<u32, i64>,
+    /// The rebalance that the caller has yet to answer: whether it assigns, and what.
+    unanswered: Option<(bool, Vec<u32>)>,
+}
+
+impl GroupMember {
+    pub fn join(admin: &Arc<Admin>, group: &str, member: &str, topic: &str, batch: usize) -> Result<Self> {
+        let writer = Transactions::new(admin, &format!("{group}/{member}"), Role::Member)?;
+        let mut config = admin.settings.consumer(group);
+        config
+            .set("group.protocol", "classic")
+            .set("partition.assignment.strategy", "cooperative-sticky")
+            .set("group.instance.id", member)
+            .set("session.timeout.ms", "10000")
+            .set("heartbeat.interval.ms", "250")
+            // A restore happens between two polls.
+            .set("max.poll.interval.ms", "1800000");
+        let consumer: BaseConsumer<Rebalances> = config.create_with_context(Rebalances::default())?;
+        consumer.subscribe(&[topic])?;
+        Ok(Self { writer, consumer, topic: topic.into(), batch, marks: BTreeMap::new(), unanswered: None })
+    }
+
+    fn list(&self, offsets: impl IntoIterator<Item = (u32, Offset)>) -> Result<TopicPartitionList> {
+        let mut list = TopicPartitionList::new();
+        for (partition, offset) in offsets {
+            list.add_partition_offset(&self.topic, partition as i32, offset)?;
+        }
+        Ok(list)
+    }
+
+    fn fetch(&self, mut wait: Duration) -> Result<Vec<Fetched>> {
+        let (mut batch, mut at_end) = (Batch::default(), BTreeSet::new());
+        let mut emptied = false;
+        while !emptied && batch.records < self.batch && batch.bytes < BATCH_BYTES {
+            match self.consumer.poll(std::mem::take(&mut wait)) {
+                Some(Ok(message)) => {
+                    at_end.remove(&(rdkafka::Message::partition(&message) as u32));
+                    batch.push(&message);
+                }
+                Some(Err(KafkaError::PartitionEOF(partition))) => {
+                    at_end.insert(partition as u32);
+                    batch.partitions.entry(partition as u32).or_default();
+                }
+                Some(Err(error)) if passes(&error) => {}
+                Some(Err(error)) => return Err(Error::Fault(format!("cannot read the topic {}: {error}", self.topic))),
+                None => emptied = true,
+            }
+        }
+        // The position is past the markers of transactions. Left before one, a reader would seem to lag for ever.
+        let positions = (emptied && !batch.partitions.is_empty()).then(|| self.consumer.position()).transpose()?;
+        let fetched = batch.partitions.into_iter().filter_map(|(partition, records)| {
+            let records = records.finish(partition);
+            let position = positions
+                .as_ref()
+                .and_then(|list| list.find_partition(&self.topic, partition as i32)?.offset().to_raw());
+            let next = position
+                .max(records.meta.last().map(|last| last.offset + 1))
+                .unwrap_or(0)
+                .max(*self.marks.get(&partition)?);
+            Some(Fetched { records, next, at_end: at_end.contains(&partition) })
+        });
+        Ok(fetched.collect())
+    }
+
+    fn rebalance(&mut self) -> Option<Event> {
+        let event = self.consumer.context().waiting.lock().take()?;
+        if let Event::Assigned(partitions) | Event::Revoked(partitions) = &event {
+            self.unanswered = Some((matches!(event, Event::Assigned(_)), partitions.clone()));
+        }
+        Some(event)
+    }
+
+    /// Answers what is waiting, and lets the context answer from now on.
+    fn begin_closing(&mut self) {
+        self.consumer.context().closing.store(true, Relaxed);
+        self.rebalance();
+        if let Some((assigned, partitions)) = self.unanswered.take()
+            && let Ok(list) = self.list(partitions.into_iter().map(|partition| (partition, Offset::End)))
+        {
+            let _ = if assigned {
+                self.consumer.incremental_assign(&list)
+            } else {
+                self.consumer.incremental_unassign(&list)
+            };
+        }
+    }
+}
+
+impl Writer for GroupMember {
+    fn partitions(&mut self, topic: &str) -> Result<u32> {
+        self.writer.partitions(topic)
+    }
+
+    fn send(&mut self, message: &Message) -> Result<()> {
+        self.writer.send(message)
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        let offsets = self.list(self.marks.iter().map(|(&partition, &next)| (partition, Offset::Offset(next))))?;
+        let group = || self.consumer.group_metadata();
+        self.writer.commit_with((offsets.count() > 0).then_some((&offsets, &group)))
+    }
+}
+
+impl Member for GroupMember {
+    fn poll(&mut self, wait: Duration) -> Result<Event> {
+        match self.rebalance() {
+            Some(Event::Revoked(_)) if self.consumer.assignment_lost() => {
+                Err(Error::Fault("the group has given this worker's partitions to others".into()))
+            }
+            Some(event) => Ok(event),
+            None => self.fetch(wait).map(Event::Fetched),
+        }
+    }
+
+    fn accept(&mut self, starts: &[(u32, i64)]) -> Result<()> {
+        self.unanswered = None;
+        self.marks.extend(starts.iter().copied());
+        let list = self.list(starts.iter().map(|&(partition, offset)| (partition, Offset::Offset(offset))))?;
+        Ok(self.consumer.incremental_assign(&list)?)
+    }
+
+    fn release(&mut self, partitions: &[u32]) -> Result<()> {
+        self.unanswered = None;
+        self.marks.retain(|partition, _| !partitions.contains(partition));
+        Ok(self
+            .consumer
+            .incremental_unassign(&self.list(partitions.iter().map(|&partition| (partition, Offset::Invalid)))?)?)
+    }
+
+    fn mark(&mut self, partition: u32, next: i64) {
+        self.marks.insert(partition, next);
+    }
+
+    /// A static member that merely closes stays in its group until its session times out.
+    fn leave(&mut self) {
+        self.begin_closing();
+        self.consumer.unsubscribe();
+        let began = Instant::now();
+        while began.elapsed() < Duration::from_millis(200) {
+            self.consumer.poll(Duration::from_millis(10));
+        }
+    }
+}
+
+impl Drop for GroupMember {
+    fn drop(&mut self) {
+        self.begin_closing();
+    }
+}

@@ -1,0 +1,101 @@
+//! The log on Apache Kafka.
+
+mod headers;
+mod member;
+mod writer;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rdkafka::Message as _;
+use rdkafka::message::BorrowedMessage;
+use tailrace_kafka::{Admin, Scan};
+
+use super::{File, Log, Member, Meta, Reader, Records, RecordsBuilder, Writer};
+use crate::Result;
+
+/// A poll ends when it has this many bytes.
+const BATCH_BYTES: usize = 4 << 20;
+
+pub struct KafkaLog(pub Arc<Admin>);
+
+impl Log for KafkaLog {
+    fn is_durable(&self) -> bool {
+        true
+    }
+
+    fn partitions(&self, topic: &str) -> Result<u32> {
+        Ok(self.0.partitions(topic)?)
+    }
+
+    fn bounds(&self, topic: &str, partition: u32) -> Result<(i64, i64)> {
+        Ok(self.0.bounds(topic, partition as i32)?)
+    }
+
+    fn offset_at(&self, topic: &str, partition: u32, time: i64) -> Result<i64> {
+        Ok(self.0.offset_at(topic, partition as i32, time)?)
+    }
+
+    fn trim(&self, topic: &str, partition: u32, before: i64) -> Result<()> {
+        Ok(self.0.trim(topic, partition as i32, before)?)
+    }
+
+    fn writer(&self, group: &str) -> Result<Box<dyn Writer>> {
+        Ok(Box::new(writer::Transactions::new(&self.0, group, writer::Role::Driver)?))
+    }
+
+    fn join(&self, group: &str, member: &str, topic: &str, batch: usize) -> Result<Box<dyn Member>> {
+        Ok(Box::new(member::GroupMember::join(&self.0, group, member, topic, batch)?))
+    }
+
+    fn scan(&self, topic: &str, partitions: &[u32]) -> Result<Box<dyn Reader>> {
+        let starts: Vec<_> = partitions.iter().map(|&partition| (partition as i32, None)).collect();
+        Ok(Box::new(Scan::new(&self.0, topic, &starts, false)?))
+    }
+
+    fn follow(&self, _: &str, topic: &str) -> Result<Box<dyn Reader>> {
+        let starts: Vec<_> = (0..self.partitions(topic)? as i32).map(|partition| (partition, None)).collect();
+        Ok(Box::new(Scan::new(&self.0, topic, &starts, true)?))
+    }
+}
+
+impl Reader for Scan {
+    fn poll(&mut self, mut wait: Duration) -> Result<Vec<Records>> {
+        let mut batch = Batch::default();
+        while batch.bytes < BATCH_BYTES
+            && let Some(message) = self.next(std::mem::take(&mut wait))?
+        {
+            batch.push(&message);
+        }
+        Ok(batch.partitions.into_iter().map(|(partition, records)| records.finish(partition)).collect())
+    }
+
+    fn caught_up(&self) -> bool {
+        Scan::caught_up(self)
+    }
+}
+
+/// The messages of one poll, by partition.
+#[derive(Default)]
+struct Batch {
+    partitions: BTreeMap<u32, RecordsBuilder>,
+    records: usize,
+    bytes: usize,
+    /// Messages in a row mostly come from one file.
+    file: Option<Arc<File>>,
+}
+
+impl Batch {
+    fn push(&mut self, message: &BorrowedMessage) {
+        let (key, payload) = (message.key(), message.payload());
+        let timestamp = message.timestamp().to_millis().unwrap_or(0);
+        let mut meta = Meta { offset: message.offset(), timestamp, sequence: None, file: None };
+        if let Some(found) = message.headers() {
+            headers::read(found, &mut meta, &mut self.file);
+        }
+        self.records += 1;
+        self.bytes += payload.map_or(0, <[u8]>::len) + key.map_or(0, <[u8]>::len) + size_of::<Meta>();
+        self.partitions.entry(message.partition() as u32).or_default().push(key, payload, meta);
+    }
+}

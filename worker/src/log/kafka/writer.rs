@@ -1,0 +1,181 @@
+//! A transactional producer.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use rdkafka::bindings::rd_kafka_flush;
+use rdkafka::config::RDKafkaLogLevel;
+use rdkafka::consumer::ConsumerGroupMetadata;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer, ProducerContext, PurgeConfig};
+use rdkafka::types::RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR;
+use rdkafka::{ClientContext, Message as _, TopicPartitionList};
+use tailrace_kafka::{Admin, LARGEST_MESSAGE, PATIENCE, Quiet};
+
+use super::headers;
+use crate::log::{Message, Writer};
+use crate::{Error, Result};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Driver,
+    Member,
+}
+
+impl Role {
+    /// After this long the broker aborts a transaction, which until then holds up every reader of its topics. A
+    /// driver's successor aborts it at once, so a driver can take the time that the largest upload needs.
+    fn timeout(self) -> Duration {
+        Duration::from_secs(if self == Self::Driver { 300 } else { 20 })
+    }
+}
+
+/// Keeps the first failed delivery.
+#[derive(Default)]
+struct Deliveries(Mutex<Option<String>>);
+
+impl ClientContext for Deliveries {
+    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
+        Quiet.log(level, facility, message);
+    }
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        Quiet.error(error, reason);
+    }
+}
+
+impl ProducerContext for Deliveries {
+    type DeliveryOpaque = ();
+
+    fn delivery(&self, result: &DeliveryResult, (): ()) {
+        if let Err((error, message)) = result {
+            self.0.lock().get_or_insert_with(|| format!("cannot write to the topic {}: {error}", message.topic()));
+        }
+    }
+}
+
+pub struct Transactions {
+    producer: BaseProducer<Deliveries>,
+    admin: Arc<Admin>,
+    role: Role,
+    /// As they were when each topic was first written, so that a partition's rows stay together.
+    partitions: HashMap<String, u32>,
+    open: bool,
+}
+
+impl Transactions {
+    /// Ends whatever transaction a predecessor with this id has left open.
+    pub fn new(admin: &Arc<Admin>, id: &str, role: Role) -> Result<Self> {
+        let mut config = admin.settings.client();
+        config
+            .set("transactional.id", id)
+            .set("transaction.timeout.ms", role.timeout().as_millis().to_string())
+            .set("compression.type", "lz4")
+            .set("partitioner", "murmur2_random")
+            .set("message.max.bytes", LARGEST_MESSAGE.to_string())
+            // A commit flushes, so this only decides how large batches grow under load.
+            .set("linger.ms", "50")
+            .set("queue.buffering.max.messages", "200000")
+            .set("queue.buffering.max.kbytes", "32768")
+            .set("delivery.report.only.error", "true");
+        let producer = config.create_with_context(Deliveries::default())?;
+        let writer = Self { producer, admin: admin.clone(), role, partitions: HashMap::default(), open: false };
+        writer.check(writer.producer.init_transactions(2 * PATIENCE)).map(|()| writer)
+    }
+
+    fn check(&self, result: Result<(), KafkaError>) -> Result<()> {
+        let fenced = matches!(self.producer.client().fatal_error(), Some((Code::Fenced | Code::ProducerFenced, _)));
+        match (result, self.producer.context().0.lock().take()) {
+            (Ok(()), None) => Ok(()),
+            // To start again would fence the successor in turn.
+            _ if fenced && self.role == Role::Driver => Err(Error::Fatal("another driver has taken over".into())),
+            (_, Some(undelivered)) => Err(Error::Fault(undelivered)),
+            (Err(error), None) => Err(error.into()),
+        }
+    }
+
+    fn begin(&mut self) -> Result<()> {
+        if std::mem::replace(&mut self.open, true) { Ok(()) } else { self.check(self.producer.begin_transaction()) }
+    }
+
+    /// The crate's own flush waits in steps of 100 ms, and does not cut `linger.ms` short.
+    #[allow(unsafe_code)]
+    fn flush(&self) -> Result<()> {
+        let began = Instant::now();
+        // SAFETY: the pointer is that of a producer which outlives the call.
+        while unsafe { rd_kafka_flush(self.producer.client().native_ptr(), 50) } != RD_KAFKA_RESP_ERR_NO_ERROR {
+            // The report of a failed delivery counts as outstanding until it is taken.
+            self.producer.poll(Duration::ZERO);
+            self.check(if began.elapsed() < 4 * PATIENCE {
+                Ok(())
+            } else {
+                Err(KafkaError::Flush(Code::OperationTimedOut))
+            })?;
+        }
+        Ok(())
+    }
+
+    /// All is written before the offsets are sent. Once the group has accepted those, a new owner of the partitions
+    /// finds this transaction in the topics that it restores from, and waits for its end.
+    pub fn commit_with(
+        &mut self,
+        offsets: Option<(&TopicPartitionList, &dyn Fn() -> Option<ConsumerGroupMetadata>)>,
+    ) -> Result<()> {
+        self.begin()?;
+        self.flush()?;
+        if let Some((offsets, group)) = offsets {
+            let group = group().ok_or_else(|| Error::Fault("the consumer has left its group".into()))?;
+            self.check(self.producer.send_offsets_to_transaction(offsets, &group, 2 * PATIENCE))?;
+        }
+        self.check(self.producer.commit_transaction(2 * PATIENCE))?;
+        self.open = false;
+        Ok(())
+    }
+}
+
+impl Writer for Transactions {
+    fn partitions(&mut self, topic: &str) -> Result<u32> {
+        if let Some(count) = self.partitions.get(topic) {
+            return Ok(*count);
+        }
+        Ok(*self.partitions.entry(topic.into()).or_insert(self.admin.partitions(topic)?))
+    }
+
+    fn send(&mut self, message: &Message) -> Result<()> {
+        self.begin()?;
+        let mut record: BaseRecord<[u8], [u8]> = BaseRecord::to(message.topic);
+        (record.key, record.payload, record.headers) =
+            (message.key, message.payload, message.origin.and_then(headers::write));
+        if let Some(partition) = message.partition {
+            record.partition = Some((partition % self.partitions(message.topic)?) as i32);
+        }
+        loop {
+            record = match self.producer.send(record) {
+                Ok(()) => return Ok(()),
+                Err((KafkaError::MessageProduction(Code::QueueFull), record)) => record,
+                Err((error, _)) => {
+                    self.producer.poll(Duration::ZERO);
+                    return self.check(Err(error));
+                }
+            };
+            self.flush()?;
+        }
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        self.commit_with(None)
+    }
+}
+
+impl Drop for Transactions {
+    /// Spares readers the wait for a time-out, if the broker can be told.
+    fn drop(&mut self) {
+        if self.open {
+            self.producer.purge(PurgeConfig::default().queue());
+            self.producer.poll(Duration::from_millis(50));
+            let _ = self.producer.abort_transaction(Duration::from_secs(1));
+        }
+    }
+}

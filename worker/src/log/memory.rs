@@ -1,0 +1,306 @@
+//! The log of a run without a cluster. Each reader has a queue, a slow one holds its writers back, and a topic ends
+//! when all its writers have.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex};
+use tailrace_engine::plan::{PipelinePlan, TopicKind};
+
+use super::{Event, Fetched, Log, Member, Message, Meta, Reader, Records, RecordsBuilder, Writer};
+use crate::{Error, Result, now};
+
+/// A reader with this many bytes waiting holds its writers back.
+const BACKLOG: usize = 32 << 20;
+
+/// Conditions under which a pipeline must give the same result.
+#[derive(Clone, Copy, Debug)]
+pub struct Stress {
+    /// Of each topic that the pipelines create.
+    pub partitions: u32,
+    /// The most records in a batch.
+    pub batch: usize,
+    /// Takes every partition away after each batch, so that it is committed and then restored.
+    pub restore: bool,
+}
+
+impl Default for Stress {
+    fn default() -> Self {
+        Self { partitions: 1, batch: usize::MAX, restore: false }
+    }
+}
+
+#[derive(Default)]
+struct Queue {
+    batches: VecDeque<Records>,
+    bytes: usize,
+    /// A reader that still waits for a table cannot hold anyone back, or the table might never be finished.
+    reading: bool,
+}
+
+#[derive(Default)]
+struct Topic {
+    /// The next offset of each partition.
+    ends: Vec<i64>,
+    writers: BTreeSet<String>,
+    queues: HashMap<String, Queue>,
+    /// Changelogs and positions stay after they are read.
+    kept: Option<Vec<Records>>,
+    compacted: bool,
+}
+
+#[derive(Clone)]
+pub struct MemoryLog {
+    topics: Arc<(Mutex<HashMap<String, Topic>>, Condvar)>,
+    stress: Stress,
+}
+
+fn size(records: &Records) -> usize {
+    let offsets = records.payloads.value_offsets();
+    (offsets[records.len()] - offsets[0]) as usize + records.len() * size_of::<Meta>()
+}
+
+impl MemoryLog {
+    pub fn new(plans: &[PipelinePlan], stress: Stress) -> Self {
+        let mut topics: HashMap<String, Topic> = HashMap::new();
+        for planned in plans.iter().flat_map(|plan| &plan.topics) {
+            let topic = topics.entry(planned.name.clone()).or_default();
+            topic.ends = vec![0; if planned.partitions == 1 { 1 } else { stress.partitions as usize }];
+            topic.kept = matches!(planned.kind, TopicKind::Changelog | TopicKind::Positions).then(Vec::new);
+            topic.compacted = planned.kind == TopicKind::Positions;
+        }
+        for stage in plans.iter().flat_map(|plan| &plan.stages) {
+            let mut readers: Vec<(Option<&str>, String)> = Vec::new();
+            for segment in &stage.segments {
+                readers.push((segment.input.topic(), segment.group.clone()));
+                readers
+                    .extend(segment.tables.iter().map(|t| (t.input.topic(), format!("{}/{}", segment.group, t.name))));
+                for output in segment.outputs() {
+                    topics.entry(output.into()).or_default().writers.insert(segment.group.clone());
+                }
+            }
+            readers.extend(stage.delivery.iter().map(|delivery| (Some(&*delivery.topic), delivery.group.clone())));
+            for (topic, reader) in readers.into_iter().filter_map(|(topic, reader)| Some((topic?, reader))) {
+                topics.entry(topic.into()).or_default().queues.insert(reader, Queue::default());
+            }
+        }
+        Self { topics: Arc::new((Mutex::new(topics), Condvar::new())), stress }
+    }
+
+    /// Fills a topic before the run starts. It gets as many partitions as the records name.
+    pub fn fill(&self, topic: &str, mut records: Records) {
+        let mut topics = self.topics.0.lock();
+        let topic = topics.entry(topic.into()).or_default();
+        topic.ends.resize(topic.ends.len().max(records.partition as usize + 1), 0);
+        let end = &mut topic.ends[records.partition as usize];
+        for meta in &mut records.meta {
+            meta.offset = std::mem::replace(end, *end + 1);
+        }
+        for queue in topic.queues.values_mut() {
+            queue.bytes += size(&records);
+            queue.batches.push_back(records.clone());
+        }
+        if let Some(kept) = &mut topic.kept {
+            let replaced = |old: &Records| old.keys.iter().all(|key| records.keys.iter().any(|new| new == key));
+            kept.retain(|old| !(topic.compacted && replaced(old)));
+            kept.push(records);
+        }
+    }
+
+    fn with<T>(&self, topic: &str, look: impl FnOnce(&mut Topic) -> T) -> T {
+        look(self.topics.0.lock().entry(topic.into()).or_default())
+    }
+
+    fn client(&self, reader: &str, topic: &str, batch: usize) -> Client {
+        let (reader, topic, batch) = (reader.into(), topic.into(), batch.min(self.stress.batch));
+        Client { log: self.clone(), reader, topic, batch, open: BTreeMap::new(), turn: Turn::Assign, ended: false }
+    }
+}
+
+impl Log for MemoryLog {
+    fn is_durable(&self) -> bool {
+        false
+    }
+
+    fn keeps_state(&self) -> bool {
+        self.stress.restore
+    }
+
+    fn partitions(&self, topic: &str) -> Result<u32> {
+        Ok(self.with(topic, |topic| topic.ends.len().max(1) as u32))
+    }
+
+    fn bounds(&self, topic: &str, partition: u32) -> Result<(i64, i64)> {
+        Ok((0, self.with(topic, |topic| topic.ends.get(partition as usize).copied().unwrap_or(0))))
+    }
+
+    fn offset_at(&self, _: &str, _: u32, _: i64) -> Result<i64> {
+        Ok(0)
+    }
+
+    fn trim(&self, topic: &str, partition: u32, before: i64) -> Result<()> {
+        let stays =
+            |records: &Records| records.partition != partition || records.meta.iter().any(|meta| meta.offset >= before);
+        self.with(topic, |topic| topic.kept.iter_mut().for_each(|kept| kept.retain(stays)));
+        Ok(())
+    }
+
+    fn writer(&self, group: &str) -> Result<Box<dyn Writer>> {
+        Ok(Box::new(self.client(group, "", 0)))
+    }
+
+    fn join(&self, group: &str, _: &str, topic: &str, batch: usize) -> Result<Box<dyn Member>> {
+        Ok(Box::new(self.client(group, topic, batch)))
+    }
+
+    fn scan(&self, topic: &str, partitions: &[u32]) -> Result<Box<dyn Reader>> {
+        let wanted = |records: &&Records| partitions.contains(&records.partition);
+        Ok(Box::new(Kept(self.with(topic, |topic| topic.kept.iter().flatten().filter(wanted).cloned().collect()))))
+    }
+
+    fn follow(&self, reader: &str, topic: &str) -> Result<Box<dyn Reader>> {
+        Ok(Box::new(self.client(reader, topic, usize::MAX)))
+    }
+
+    fn finish(&self, group: &str) {
+        for topic in self.topics.0.lock().values_mut() {
+            topic.writers.remove(group);
+            topic.queues.retain(|reader, _| reader.split('/').next() != Some(group));
+        }
+        self.topics.1.notify_all();
+    }
+}
+
+struct Kept(Vec<Records>);
+
+impl Reader for Kept {
+    fn poll(&mut self, _: Duration) -> Result<Vec<Records>> {
+        Ok(std::mem::take(&mut self.0))
+    }
+
+    fn caught_up(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Turn {
+    Assign,
+    Fetch,
+    Revoke,
+}
+
+struct Client {
+    log: MemoryLog,
+    reader: String,
+    topic: String,
+    batch: usize,
+    /// The open transaction: for each topic, its partitions.
+    open: BTreeMap<String, Vec<RecordsBuilder>>,
+    turn: Turn,
+    ended: bool,
+}
+
+impl Client {
+    fn next(&mut self, wait: Duration) -> Result<Option<Records>> {
+        let (topics, changed) = &*self.log.topics;
+        let mut topics = topics.lock();
+        let empty = |topic: &Topic| topic.queues.get(&self.reader).is_none_or(|queue| queue.batches.is_empty());
+        let waits = |topic: &Topic| empty(topic) && !topic.writers.is_empty();
+        changed.wait_while_for(&mut topics, |topics| topics.get(&self.topic).is_some_and(waits), wait);
+        let topic = topics.entry(self.topic.clone()).or_default();
+        self.ended = empty(topic) && topic.writers.is_empty();
+        let queue = topic.queues.get_mut(&self.reader).ok_or(Error::Stopped)?;
+        queue.reading = true;
+        let Some(mut records) = queue.batches.pop_front() else { return Ok(None) };
+        if records.len() > self.batch {
+            queue.batches.push_front(records.slice(self.batch, records.len() - self.batch));
+            records = records.slice(0, self.batch);
+        }
+        queue.bytes -= size(&records);
+        changed.notify_all();
+        Ok(Some(records))
+    }
+}
+
+impl Writer for Client {
+    fn partitions(&mut self, topic: &str) -> Result<u32> {
+        self.log.partitions(topic)
+    }
+
+    fn send(&mut self, message: &Message) -> Result<()> {
+        if !self.open.contains_key(message.topic) {
+            let partitions = (0..self.log.partitions(message.topic)?).map(|_| RecordsBuilder::default());
+            self.open.insert(message.topic.into(), partitions.collect());
+        }
+        let by_key =
+            || message.key.unwrap_or_default().iter().fold(0u32, |hash, &byte| hash.wrapping_mul(31) ^ u32::from(byte));
+        let meta = Meta { timestamp: now() / 1000, ..message.origin.cloned().unwrap_or_default() };
+        if let Some(partitions) = self.open.get_mut(message.topic) {
+            let partition = message.partition.unwrap_or_else(by_key) as usize % partitions.len();
+            partitions[partition].push(message.key, message.payload, meta);
+        }
+        Ok(())
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        let (open, (topics, changed)) = (std::mem::take(&mut self.open), &*self.log.topics);
+        let written: Vec<String> = open.keys().cloned().collect();
+        for (topic, partitions) in open {
+            for (records, partition) in partitions.into_iter().zip(0..).filter(|(records, _)| !records.is_empty()) {
+                self.log.fill(&topic, records.finish(partition));
+            }
+        }
+        changed.notify_all();
+        changed.wait_while(&mut topics.lock(), |topics| {
+            let mut queues =
+                written.iter().filter_map(|topic| topics.get(topic)).flat_map(|topic| topic.queues.values());
+            queues.any(|queue| queue.reading && queue.bytes > BACKLOG)
+        });
+        Ok(())
+    }
+}
+
+impl Member for Client {
+    fn poll(&mut self, wait: Duration) -> Result<Event> {
+        let all = (0..self.log.partitions(&self.topic)?).collect();
+        let (event, next) = match self.turn {
+            Turn::Assign => (Event::Assigned(all), Turn::Fetch),
+            Turn::Revoke => (Event::Revoked(all), Turn::Assign),
+            Turn::Fetch => match self.next(wait)? {
+                Some(records) => {
+                    let fetched =
+                        Fetched { next: records.meta.last().map_or(0, |last| last.offset + 1), records, at_end: false };
+                    (Event::Fetched(vec![fetched]), if self.log.stress.restore { Turn::Revoke } else { Turn::Fetch })
+                }
+                None => (if self.ended { Event::End } else { Event::Fetched(Vec::new()) }, Turn::Fetch),
+            },
+        };
+        self.turn = next;
+        Ok(event)
+    }
+
+    // A queue needs no offsets: whatever was taken from it is committed before its partitions move.
+    fn accept(&mut self, _: &[(u32, i64)]) -> Result<()> {
+        Ok(())
+    }
+
+    fn release(&mut self, _: &[u32]) -> Result<()> {
+        Ok(())
+    }
+
+    fn mark(&mut self, _: u32, _: i64) {}
+
+    fn leave(&mut self) {}
+}
+
+impl Reader for Client {
+    fn poll(&mut self, wait: Duration) -> Result<Vec<Records>> {
+        Ok(self.next(wait)?.into_iter().collect())
+    }
+
+    fn caught_up(&self) -> bool {
+        self.ended
+    }
+}

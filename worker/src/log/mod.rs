@@ -1,0 +1,118 @@
+//! The small part of Kafka that the runtime needs: partitioned topics, groups and transactions.
+
+mod kafka;
+mod memory;
+mod records;
+
+use std::time::Duration;
+
+pub use kafka::KafkaLog;
+pub use memory::{MemoryLog, Stress};
+pub use records::{File, Meta, Records, RecordsBuilder};
+
+use crate::Result;
+
+pub trait Log: Send + Sync {
+    /// Whether it outlives the process. One that does not holds a bounded run, which ends.
+    fn is_durable(&self) -> bool;
+
+    /// Whether anyone will read changelogs and positions.
+    fn keeps_state(&self) -> bool {
+        true
+    }
+
+    fn partitions(&self, topic: &str) -> Result<u32>;
+
+    /// The first offset that a partition holds, and the one after its last.
+    fn bounds(&self, topic: &str, partition: u32) -> Result<(i64, i64)>;
+
+    /// The offset of the first record at or after a time in milliseconds.
+    fn offset_at(&self, topic: &str, partition: u32, time: i64) -> Result<i64>;
+
+    /// Deletes a partition's records before an offset.
+    fn trim(&self, topic: &str, partition: u32, before: i64) -> Result<()>;
+
+    /// The one writer of a driver. It fences its predecessor.
+    fn writer(&self, group: &str) -> Result<Box<dyn Writer>>;
+
+    /// Joins a group. A poll gives at most `batch` records.
+    fn join(&self, group: &str, member: &str, topic: &str, batch: usize) -> Result<Box<dyn Member>>;
+
+    /// Reads all that partitions hold, once every transaction that has written to them has ended.
+    fn scan(&self, topic: &str, partitions: &[u32]) -> Result<Box<dyn Reader>>;
+
+    /// Reads a topic from its start and goes on as it grows.
+    fn follow(&self, reader: &str, topic: &str) -> Result<Box<dyn Reader>>;
+
+    /// Says that a segment has ended for good.
+    fn finish(&self, _group: &str) {}
+}
+
+pub struct Message<'a> {
+    pub topic: &'a str,
+    /// Taken modulo the number of partitions. Without it, the key decides.
+    pub partition: Option<u32>,
+    pub key: Option<&'a [u8]>,
+    pub payload: Option<&'a [u8]>,
+    /// The file and the sequence number to pass on.
+    pub origin: Option<&'a Meta>,
+}
+
+impl<'a> Message<'a> {
+    pub fn new(topic: &'a str, partition: u32, payload: &'a [u8]) -> Self {
+        Self { topic, partition: Some(partition), key: None, payload: Some(payload), origin: None }
+    }
+}
+
+/// After an error it is of no further use, and its open transaction never commits.
+pub trait Writer: Send {
+    /// The number of partitions that it spreads a topic's messages over.
+    fn partitions(&mut self, topic: &str) -> Result<u32>;
+
+    /// Adds a message to the transaction, which it begins if need be.
+    fn send(&mut self, message: &Message) -> Result<()>;
+
+    fn commit(&mut self) -> Result<()>;
+}
+
+pub enum Event {
+    /// Each must be answered with [`Member::accept`].
+    Assigned(Vec<u32>),
+    /// Commit, then answer with [`Member::release`].
+    Revoked(Vec<u32>),
+    /// None if nothing came in time.
+    Fetched(Vec<Fetched>),
+    /// All writers of a bounded run have ended, and all is read.
+    End,
+}
+
+pub struct Fetched {
+    pub records: Records,
+    /// The offset to go on from. It can move without records, past the markers of transactions.
+    pub next: i64,
+    pub at_end: bool,
+}
+
+/// A reader in a group, and the writer whose transactions hold its offsets.
+pub trait Member: Writer {
+    fn poll(&mut self, wait: Duration) -> Result<Event>;
+
+    /// Starts the assigned partitions at these offsets.
+    fn accept(&mut self, starts: &[(u32, i64)]) -> Result<()>;
+
+    fn release(&mut self, partitions: &[u32]) -> Result<()>;
+
+    /// Sets the offset that commits send. Every commit sends one for each partition, which stops a former owner.
+    fn mark(&mut self, partition: u32, next: i64);
+
+    /// Leaves the group, so that nobody waits for this member.
+    fn leave(&mut self);
+}
+
+pub trait Reader: Send {
+    /// One batch for each partition that has records.
+    fn poll(&mut self, wait: Duration) -> Result<Vec<Records>>;
+
+    /// Whether it has given all that was there when it started; in a bounded run, all that there will be.
+    fn caught_up(&self) -> bool;
+}

@@ -1,0 +1,109 @@
+//! A batch of records from one partition or file, as bytes.
+
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayBuilder, ArrayRef, BinaryArray, BinaryBuilder};
+use tailrace_engine::{Rows, Tag};
+
+use crate::Result;
+
+/// The file or upload that records came from. It travels with them through datasets.
+#[derive(Debug, Default, PartialEq)]
+pub struct File {
+    pub name: String,
+    /// The header that a CSV record stood under, for as long as it is not decoded.
+    pub header: Option<Vec<u8>>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Meta {
+    /// In a file, the line.
+    pub offset: i64,
+    /// In milliseconds.
+    pub timestamp: i64,
+    /// The number that a driver gave the record: a later one is higher. It starts from the clock's microseconds.
+    pub sequence: Option<i64>,
+    pub file: Option<Arc<File>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Records {
+    pub partition: u32,
+    /// A null is a tombstone.
+    pub payloads: BinaryArray,
+    pub keys: BinaryArray,
+    pub meta: Vec<Meta>,
+}
+
+impl Records {
+    pub fn none(partition: u32) -> Self {
+        RecordsBuilder::default().finish(partition)
+    }
+
+    pub fn len(&self) -> usize {
+        self.meta.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.meta.is_empty()
+    }
+
+    pub fn payload(&self, record: usize) -> Option<&[u8]> {
+        self.payloads.is_valid(record).then(|| self.payloads.value(record))
+    }
+
+    pub fn key(&self, record: usize) -> Option<&[u8]> {
+        self.keys.is_valid(record).then(|| self.keys.value(record))
+    }
+
+    pub fn slice(&self, start: usize, length: usize) -> Self {
+        let (payloads, keys) = (self.payloads.slice(start, length), self.keys.slice(start, length));
+        Self { partition: self.partition, payloads, keys, meta: self.meta[start..start + length].to_vec() }
+    }
+
+    /// The payloads as untyped rows.
+    pub(crate) fn rows(&self) -> Result<Rows> {
+        let tags = (0..self.len() as u32).map(|record| Tag { record: Some(record), ..Tag::at(0) }).collect();
+        Ok(Rows::unnamed(vec![Arc::new(self.payloads.clone()) as ArrayRef], tags)?)
+    }
+}
+
+pub struct RecordsBuilder {
+    payloads: BinaryBuilder,
+    keys: BinaryBuilder,
+    meta: Vec<Meta>,
+}
+
+impl Default for RecordsBuilder {
+    fn default() -> Self {
+        Self {
+            payloads: BinaryBuilder::with_capacity(0, 0),
+            keys: BinaryBuilder::with_capacity(0, 0),
+            meta: Vec::new(),
+        }
+    }
+}
+
+impl RecordsBuilder {
+    pub fn push(&mut self, key: Option<&[u8]>, payload: Option<&[u8]>, meta: Meta) {
+        self.keys.append_option(key);
+        self.payloads.append_option(payload);
+        self.meta.push(meta);
+    }
+
+    pub fn len(&self) -> usize {
+        self.payloads.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.meta.is_empty()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.payloads.values_slice().len() + self.keys.values_slice().len()
+    }
+
+    pub fn finish(mut self, partition: u32) -> Records {
+        Records { partition, payloads: self.payloads.finish(), keys: self.keys.finish(), meta: self.meta }
+    }
+}

@@ -1,0 +1,208 @@
+//! The `http` step: a cached, concurrent, rate-limited look-up.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use arrow::array::{RecordBatch, UInt32Array};
+use arrow::compute::take_arrays;
+use foldhash::HashMap;
+use futures::{StreamExt, stream};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
+use reqwest::{Client, StatusCode};
+use tailrace_engine::Cause;
+use tailrace_engine::plan::{Decoding, LARGEST_RECORD, Piece, Template};
+use tailrace_engine::schema::Columns;
+use tailrace_engine::step::Mapped;
+
+use crate::format::{Decoder, KeyEncoder};
+use crate::log::{Meta, RecordsBuilder};
+use crate::{Context, Error, Result, http};
+
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+const CACHE_BYTES: usize = 64 << 20;
+const NOTHING: &[u8] = b"{}";
+
+/// A body, or why its rows are dead letters.
+type Answer = Result<Arc<[u8]>, String>;
+
+enum Part {
+    Text(String),
+    Column(usize),
+}
+
+pub struct Fetch<'a> {
+    cx: &'a Context,
+    group: &'a str,
+    spec: &'a tailrace_api::Http,
+    output: &'a Columns,
+    url: Vec<Part>,
+    client: Client,
+    decoder: Decoder,
+    cache: HashMap<String, (Instant, Answer)>,
+    cached_bytes: usize,
+    /// When the rate allows the next request.
+    next_request: Instant,
+}
+
+impl<'a> Fetch<'a> {
+    pub fn new(
+        cx: &'a Context,
+        group: &'a str,
+        spec: &'a tailrace_api::Http,
+        input: &Columns,
+        added: &Columns,
+        output: &'a Columns,
+    ) -> Result<Self> {
+        let part = |piece| match piece {
+            Piece::Text(text) => Ok(Part::Text(text)),
+            Piece::Variable(name) => http::variable(&name).map(Part::Text),
+            Piece::Column(name) => Ok(Part::Column(input.find(&name)?)),
+        };
+        let url =
+            Template::parse(&spec.url, true).map_err(Error::Fatal)?.0.into_iter().map(part).collect::<Result<_>>()?;
+        let decoder = Decoder::new(&Decoding { columns: Some(added.clone()), ..Decoding::default() });
+        let (client, next_request) = (http::client(&spec.headers)?, Instant::now());
+        Ok(Self {
+            cx,
+            group,
+            spec,
+            output,
+            url,
+            client,
+            decoder,
+            cache: HashMap::default(),
+            cached_bytes: 0,
+            next_request,
+        })
+    }
+
+    /// About as many rows as can be looked up in a few seconds.
+    pub fn batch(&self) -> usize {
+        self.spec
+            .per_minute
+            .map_or(usize::MAX, |rate| rate as usize / 12)
+            .clamp(1, 128 * self.spec.concurrency as usize)
+    }
+
+    /// Each row's URL. A row with a NULL in it has none.
+    fn urls(&self, batch: &RecordBatch) -> Result<Vec<Result<Option<String>, String>>> {
+        let (mut urls, mut text) = (vec![Ok(Some(String::new())); batch.num_rows()], Vec::new());
+        for part in &self.url {
+            let mut values =
+                if let Part::Column(column) = part { Some(KeyEncoder::new(batch, &[*column])?) } else { None };
+            for (row, slot) in urls.iter_mut().enumerate() {
+                let Ok(Some(url)) = slot else { continue };
+                match (part, values.as_mut().and_then(|values| values.encode(row, &mut text))) {
+                    (Part::Text(text), _) => url.push_str(text),
+                    // No encoding keeps these from being read as a step up the path.
+                    (_, Some(b"." | b"..")) if !url.contains('?') => {
+                        *slot = Err("a part of a URL's path cannot be . or ..".into())
+                    }
+                    (_, Some(value)) => url.extend(percent_encode(value, RESERVED)),
+                    (_, None) => *slot = Ok(None),
+                }
+            }
+        }
+        Ok(urls)
+    }
+
+    /// Asks for what `answers` lacks. What has come stays there when another request fails.
+    fn ask(&mut self, answers: &mut HashMap<&str, Option<Answer>>) -> Result<()> {
+        if let Some(responses) = &self.cx.options.responses {
+            let body = |url: &str| responses.get(url).map_or(NOTHING, String::as_bytes).into();
+            answers.iter_mut().for_each(|(url, answer)| *answer = Some(Ok(body(url))));
+        }
+        let gap = self.spec.per_minute.map_or(Duration::ZERO, |rate| Duration::from_secs(60) / rate as u32);
+        let (client, next_request, stop) = (&self.client, &mut self.next_request, &self.cx.stop);
+        let requests = answers.iter_mut().filter(|(_, answer)| answer.is_none()).map(|(url, answer)| {
+            let at = Instant::now().max(*next_request);
+            *next_request = at + gap;
+            async move {
+                tokio::time::sleep_until(at.into()).await;
+                *answer = Some(if stop.is_set() { Err(Error::Stopped) } else { get(client, url).await }?);
+                Ok(())
+            }
+        });
+        let mut results = stream::iter(requests).buffer_unordered(self.spec.concurrency as usize);
+        self.cx.runtime.block_on(async {
+            while results.next().await.transpose().map_err(|error: Error| error.within("http"))?.is_some() {}
+            Ok(())
+        })
+    }
+
+    fn remember(&mut self, url: &str, answer: &Answer) {
+        let size = |url: &str, answer: &Answer| url.len() + answer.as_ref().map_or(0, |body| body.len()) + 100;
+        if self.cached_bytes > CACHE_BYTES {
+            let mut ages: Vec<Instant> = self.cache.values().map(|(at, _)| *at).collect();
+            let middle = *ages.select_nth_unstable(self.cache.len() / 2).1;
+            self.cache.retain(|_, (at, _)| *at > middle);
+            self.cached_bytes = self.cache.iter().map(|(url, (_, answer))| size(url, answer)).sum();
+        }
+        self.cached_bytes += size(url, answer);
+        if let Some((_, old)) = self.cache.insert(url.into(), (Instant::now(), answer.clone())) {
+            self.cached_bytes -= size(url, &old);
+        }
+    }
+
+    pub fn map(&mut self, batch: &RecordBatch) -> Result<Mapped> {
+        let urls = self.urls(batch)?;
+        let fresh = |url: &str| Some(self.cache.get(url).filter(|(at, _)| at.elapsed() < self.spec.cache.0)?.1.clone());
+        let mut answers: HashMap<&str, Option<Answer>> =
+            urls.iter().flatten().flatten().map(|url| (&**url, fresh(url))).collect();
+        let missing: Vec<&str> = answers.iter().filter(|(_, answer)| answer.is_none()).map(|(url, _)| *url).collect();
+        let (cx, group) = (self.cx, self.group);
+        cx.retry(group, || self.ask(&mut answers))?;
+        for url in missing.into_iter().filter(|_| !self.spec.cache.0.is_zero()).collect::<Vec<_>>() {
+            answers[url].iter().for_each(|answer| self.remember(url, answer));
+        }
+
+        let (mut bodies, mut asked, mut rejected) = (RecordsBuilder::default(), Vec::new(), Vec::new());
+        for (row, url) in urls.iter().enumerate() {
+            let answer = url
+                .as_ref()
+                .and_then(|url| url.as_ref().and_then(|url| answers[&**url].as_ref()).map(Result::as_ref).transpose());
+            match answer {
+                Ok(body) => {
+                    bodies.push(None, Some(body.map_or(NOTHING, |body| body)), Meta::default());
+                    asked.push(row as u32);
+                }
+                Err(reason) => rejected.push(Cause::Refused.reject(row, reason)),
+            }
+        }
+        let bodies = bodies.finish(0);
+        let decoded = self.decoder.decode(&bodies.rows()?, &bodies)?;
+        rejected.extend(
+            decoded.rejected.iter().map(|bad| {
+                Cause::Parse.reject(asked[bad.row as usize] as usize, format!("the response: {}", bad.reason))
+            }),
+        );
+        let from: Vec<u32> = decoded.rows.tags.iter().filter_map(|tag| Some(asked[tag.record? as usize])).collect();
+        let columns =
+            [&take_arrays(batch.columns(), &UInt32Array::from(from.clone()), None)?[..], decoded.rows.columns()]
+                .concat();
+        Ok(Mapped { batch: self.output.conform(&columns, from.len())?, from, rejected })
+    }
+}
+
+async fn get(client: &Client, url: &str) -> Result<Answer> {
+    let mut response = match client.get(url).send().await {
+        Err(error) if error.is_builder() => {
+            return Ok(Err(format!("the URL is not valid: {}", http::causes(&error.without_url()))));
+        }
+        response => response.map_err(http::fault)?,
+    };
+    match response.status() {
+        StatusCode::NOT_FOUND | StatusCode::NO_CONTENT => return Ok(Ok(NOTHING.into())),
+        status if http::blames_request(status) => return Ok(Err(format!("the API answered {status}"))),
+        status if !status.is_success() => return Err(Error::Fault(format!("the API answered {status}"))),
+        _ => {}
+    }
+    let mut body = Vec::new();
+    while let Some(chunk) = response.chunk().await.map_err(http::fault)? {
+        body.extend(chunk);
+        if body.len() > LARGEST_RECORD {
+            return Ok(Err("the response is larger than 1 MiB".into()));
+        }
+    }
+    Ok(Ok(body.into()))
+}

@@ -1,0 +1,151 @@
+//! Rows and watermarks between segments.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray, BinaryArray, Int64Array, StringArray};
+use arrow::datatypes::Int64Type;
+use serde::{Deserialize, Serialize};
+use tailrace_engine::plan::Link;
+use tailrace_engine::time::{Frontier, Lane, Progress};
+use tailrace_engine::{Cause, Outcome, Rejection, Rows, stable};
+use tailrace_kafka::LARGEST_MESSAGE;
+
+use super::transaction::Out;
+use crate::Result;
+use crate::format::frame::{self, narrow, widen};
+use crate::log::{File, Message, Meta, Records};
+
+/// Batches are split until they are this small.
+const USUAL_MESSAGE: usize = 900_000;
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+enum Head {
+    /// With `origins`, three more columns hold each row's key, file and sequence number.
+    Rows {
+        side: u8,
+        origins: bool,
+    },
+    Progress {
+        side: u8,
+        lane: u32,
+        lanes: u32,
+        progress: Progress,
+    },
+}
+
+/// Passes the rows on, except for any that is too large for a message.
+pub fn send(link: &Link, rows: &Rows, records: &Records, out: &mut dyn Out) -> Result<Outcome> {
+    let head = Head::Rows { side: link.side, origins: link.by.is_none() };
+    let (mut sent, mut parts) = (rows.clone(), Vec::new());
+    match &link.by {
+        None => {
+            sent.batch = widen(&rows.batch, origins(rows, records))?;
+            parts.push((records.partition, (0..rows.len() as u32).collect()));
+        }
+        Some(by) => {
+            let keys: Vec<ArrayRef> = by.iter().map(|&column| rows.batch.column(column).clone()).collect();
+            let count = out.partitions(&link.topic)?;
+            parts = (0..count).map(|partition| (partition, Vec::new())).collect();
+            for (partition, row) in stable::partitions(&keys, rows.len(), count)?.into_iter().zip(0..) {
+                parts[partition as usize].1.push(row);
+            }
+        }
+    }
+    let mut rejected = Vec::new();
+    for (partition, positions) in parts.iter().filter(|(_, positions)| !positions.is_empty()) {
+        let mut waiting = vec![&positions[..]];
+        while let Some(positions) = waiting.pop() {
+            let message = frame::encode(&head, Some(&sent.clone().keep(positions)?))?;
+            match positions {
+                [row] if message.len() > LARGEST_MESSAGE - 1024 => {
+                    rejected.push(Rejection {
+                        row: *row,
+                        cause: Cause::Refused,
+                        reason: "the row is larger than 8 MiB".into(),
+                    });
+                }
+                [_, _, ..] if message.len() > USUAL_MESSAGE => {
+                    waiting.extend(positions.chunks(positions.len().div_ceil(message.len() / USUAL_MESSAGE + 1)).rev());
+                }
+                _ => out.send(&Message::new(&link.topic, *partition, &message))?,
+            }
+        }
+    }
+    Ok(Outcome { rows: rows.clone(), rejected })
+}
+
+fn origins(rows: &Rows, records: &Records) -> [(&'static str, ArrayRef); 3] {
+    let each = || rows.tags.iter().map(|tag| tag.record.map(|record| record as usize));
+    let files = each().map(|record| Some(records.meta[record?].file.as_ref()?.name.as_str()));
+    [
+        ("_key", Arc::new(each().map(|record| records.key(record?)).collect::<BinaryArray>())),
+        ("_file", Arc::new(files.collect::<StringArray>())),
+        ("_sequence", Arc::new(each().map(|record| records.meta[record?].sequence).collect::<Int64Array>())),
+    ]
+}
+
+/// Tells every partition how far this writer has come.
+pub fn tell(link: &Link, lane: Lane, progress: Progress, out: &mut dyn Out) -> Result<()> {
+    let message =
+        frame::encode(&Head::Progress { side: link.side, lane: lane.index, lanes: lane.count, progress }, None)?;
+    (0..out.partitions(&link.topic)?)
+        .try_for_each(|partition| out.send(&Message::new(&link.topic, partition, &message)))
+}
+
+/// The rows of one side, with a record for each.
+pub struct Arrival {
+    pub rows: Rows,
+    pub records: Records,
+    pub side: u8,
+}
+
+/// Opens a batch of messages. The watermarks among them count only once all their rows are processed, which is safe,
+/// and lets the rows of many small messages be one batch.
+pub fn receive(messages: &Records, typed: bool, frontier: &mut Frontier) -> Result<Vec<Arrival>> {
+    let mut sides: [(Vec<Rows>, Vec<Meta>, bool); 2] = Default::default();
+    for (message, meta) in messages.meta.iter().enumerate() {
+        match frame::decode(messages.payload(message).unwrap_or_default())? {
+            (Head::Progress { side, lane, lanes, progress }, _) => {
+                frontier.update(Lane { side, index: lane, count: lanes }, progress)
+            }
+            (Head::Rows { side: side @ 0..=1, origins }, Some(rows)) => {
+                let (parts, metas, has_origins) = &mut sides[usize::from(side)];
+                metas.extend(std::iter::repeat_n(meta.clone(), rows.len()));
+                parts.push(rows);
+                *has_origins = origins;
+            }
+            (Head::Rows { .. }, _) => return Err(frame::damaged("it has no rows")),
+        }
+    }
+    let arrived = sides.into_iter().zip(0..).filter(|((_, meta, _), _)| !meta.is_empty());
+    let arrival = |((parts, meta, origins), side): ((Vec<Rows>, Vec<Meta>, bool), u8)| {
+        let mut rows = Rows::concat(parts)?;
+        rows.tags.iter_mut().zip(0..).for_each(|(tag, record)| tag.record = Some(record));
+        let none = BinaryArray::new_null(rows.len());
+        let mut records = Records { partition: messages.partition, payloads: none.clone(), keys: none, meta };
+        if origins {
+            take_origins(&mut rows, &mut records)?;
+        }
+        if !typed {
+            records.payloads = rows.batch.column(0).as_binary().clone();
+        }
+        Ok(Arrival { rows, records, side })
+    };
+    arrived.map(arrival).collect()
+}
+
+fn take_origins(rows: &mut Rows, records: &mut Records) -> Result<()> {
+    let (batch, [keys, files, sequences]) = narrow(&rows.batch)?;
+    (rows.batch, records.keys) = (batch, keys.as_binary().clone());
+    let mut last: Option<Arc<File>> = None;
+    for ((meta, name), sequence) in
+        records.meta.iter_mut().zip(files.as_string::<i32>()).zip(sequences.as_primitive::<Int64Type>())
+    {
+        if last.as_ref().map(|file| file.name.as_str()) != name {
+            last = name.map(|name| Arc::new(File { name: name.into(), header: None }));
+        }
+        (meta.file, meta.sequence) = (last.clone(), sequence);
+    }
+    Ok(())
+}

@@ -1,0 +1,258 @@
+//! The loop of a worker: poll, process, commit. Whatever goes wrong, the session is dropped whole and a new one starts
+//! from the last commit, so state and watermarks always go back with the offsets.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use tailrace_engine::Cause;
+use tailrace_engine::plan::{StagePlan, Start};
+
+use super::positions::Positions;
+use super::transaction::{Letter, Out, Transaction};
+use crate::log::{Event, Fetched, Member, Records};
+use crate::{Context, Error, Result};
+
+/// How things stand with a partition's input.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Intake {
+    Reading,
+    CaughtUp,
+    Ended,
+}
+
+/// What a member does with its records: run steps, or feed a sink.
+pub trait Handler {
+    /// What it holds for one partition.
+    type Task;
+    /// The part of that which is stored with the position.
+    type Saved: Default + Serialize + DeserializeOwned;
+
+    /// The most records that it takes at once.
+    fn batch(&self) -> usize {
+        8192
+    }
+
+    /// Whether it may wait long for others while it processes.
+    fn waits(&self) -> bool {
+        false
+    }
+
+    /// Gets ready, before the member joins its group.
+    fn prepare(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// `count` is the number of partitions of the input.
+    fn open(&mut self, saved: Vec<(u32, Self::Saved)>, count: u32) -> Result<Vec<Self::Task>>;
+
+    fn process(&mut self, task: &mut Self::Task, records: &Records, out: &mut dyn Out) -> Result<()>;
+
+    /// Lets time pass. Tells whether it has done all that is due.
+    fn turn(&mut self, _task: &mut Self::Task, _intake: Intake, _out: &mut dyn Out) -> Result<bool> {
+        Ok(true)
+    }
+
+    /// Catches up with what is the same for all partitions.
+    fn refresh(&mut self, _out: &mut dyn Out) -> Result<()> {
+        Ok(())
+    }
+
+    /// Writes all that belongs in the transaction.
+    fn seal(&mut self, task: &mut Self::Task, out: &mut dyn Out) -> Result<Self::Saved>;
+
+    /// May commit transactions of its own.
+    fn committed(&mut self, _task: &mut Self::Task, _out: &mut dyn Out) -> Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Subscription<'a> {
+    pub group: &'a str,
+    pub topic: &'a str,
+    pub start: Start,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Position<T> {
+    offset: i64,
+    saved: T,
+}
+
+struct Slot<T> {
+    task: T,
+    offset: i64,
+    intake: Intake,
+}
+
+struct Session<'a, H: Handler> {
+    subscription: &'a Subscription<'a>,
+    handler: &'a mut H,
+    transaction: Transaction<'a, dyn Member>,
+    positions: Option<Positions>,
+    slots: BTreeMap<u32, Slot<H::Task>>,
+    /// Records since the last commit.
+    load: usize,
+}
+
+pub fn run<H: Handler>(cx: &Context, plan: &StagePlan, subscription: &Subscription, handler: &mut H) -> Result<()> {
+    let Subscription { group, topic, .. } = *subscription;
+    cx.retry(group, || {
+        cx.log.partitions(topic)?;
+        handler.prepare()?;
+        let member = cx.log.join(group, &cx.options.member, topic, handler.batch())?;
+        let transaction = Transaction::new(cx, plan, member, handler.waits());
+        let mut session =
+            Session { subscription, handler, transaction, positions: None, slots: BTreeMap::new(), load: 0 };
+        let result = session.work();
+        if !matches!(result, Err(Error::Fault(_))) {
+            session.transaction.writer.leave();
+        }
+        result
+    })
+}
+
+impl<H: Handler> Session<'_, H> {
+    fn work(&mut self) -> Result<()> {
+        let (cx, mut settled, mut ended) = (self.transaction.cx, true, false);
+        while !(cx.stop.is_set() || ended && settled) {
+            // Under load, an empty queue is most often just the gap between two fetches.
+            let wait = match self.transaction.is_open() {
+                _ if !settled => 0,
+                true if self.load < 5000 => 0,
+                true => 20,
+                false => 100,
+            };
+            let mut drained = false;
+            match self.transaction.writer.poll(Duration::from_millis(wait))? {
+                Event::Assigned(partitions) => self.assign(&partitions)?,
+                Event::Revoked(partitions) => {
+                    self.commit()?;
+                    self.slots.retain(|partition, _| !partitions.contains(partition));
+                    self.transaction.writer.release(&partitions)?;
+                }
+                Event::Fetched(fetched) => {
+                    drained = fetched.iter().all(|fetched| fetched.records.is_empty());
+                    self.handler.refresh(&mut self.transaction)?;
+                    fetched.into_iter().try_for_each(|fetched| self.process(fetched))?;
+                }
+                // A writer that failed has ended too, and nothing may be concluded from that.
+                Event::End if cx.stop.is_set() => break,
+                Event::End => ended = true,
+            }
+            settled = true;
+            for slot in self.slots.values_mut() {
+                settled &= self.handler.turn(
+                    &mut slot.task,
+                    if ended { Intake::Ended } else { slot.intake },
+                    &mut self.transaction,
+                )?;
+            }
+            if (drained && settled) || self.transaction.is_due() {
+                self.commit()?;
+            }
+        }
+        self.commit()
+    }
+
+    fn process(&mut self, Fetched { records, next, at_end }: Fetched) -> Result<()> {
+        let Some(slot) = self.slots.get_mut(&records.partition) else { return Ok(()) };
+        if next > slot.offset {
+            self.transaction.touch();
+        }
+        if !records.is_empty() {
+            self.load += records.len();
+            self.handler.process(&mut slot.task, &records, &mut self.transaction)?;
+        }
+        slot.offset = slot.offset.max(next);
+        slot.intake = if at_end { Intake::CaughtUp } else { Intake::Reading };
+        Ok(())
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        if !self.transaction.is_open() {
+            return Ok(());
+        }
+        for (&partition, slot) in &mut self.slots {
+            let position =
+                Position { offset: slot.offset, saved: self.handler.seal(&mut slot.task, &mut self.transaction)? };
+            if let Some(positions) = self.positions.as_mut().filter(|_| self.transaction.cx.log.keeps_state()) {
+                positions.set(&mut self.transaction, &partition.to_string(), &position)?;
+            }
+            self.transaction.writer.mark(partition, slot.offset);
+        }
+        self.transaction.commit()?;
+        self.load = 0;
+        self.slots.values_mut().try_for_each(|slot| self.handler.committed(&mut slot.task, &mut self.transaction))
+    }
+
+    fn assign(&mut self, partitions: &[u32]) -> Result<()> {
+        self.commit()?;
+        let (cx, Subscription { group, topic, .. }) = (self.transaction.cx, *self.subscription);
+        if !partitions.is_empty() {
+            let prefix = format!("{}{group} ", tailrace_kafka::position_prefix(topic));
+            let (mut positions, count) =
+                (Positions::load(cx, &self.transaction.plan.positions, prefix)?, cx.log.partitions(topic)?);
+            let (mut starts, mut saved) = (Vec::new(), Vec::new());
+            for &partition in partitions {
+                let position: Option<Position<H::Saved>> = positions.get(&partition.to_string())?;
+                starts.push((partition, position.as_ref().map(|position| position.offset)));
+                saved.push((partition, position.map(|position| position.saved).unwrap_or_default()));
+            }
+            // Nothing is sent before the restore is over, or the transaction could time out meanwhile.
+            let tasks = self.handler.open(saved, count)?;
+            for (&(partition, stored), task) in starts.iter().zip(tasks) {
+                let offset = self.start(&mut positions, partition, stored, count)?;
+                self.slots.insert(partition, Slot { task, offset, intake: Intake::Reading });
+            }
+            self.positions = Some(positions);
+            self.transaction.touch();
+        }
+        let starts: Vec<(u32, i64)> =
+            partitions.iter().map(|partition| (*partition, self.slots[partition].offset)).collect();
+        self.transaction.writer.accept(&starts)?;
+        cx.health.clear(group);
+        self.commit()
+    }
+
+    /// The offset at which a partition goes on.
+    fn start(&mut self, positions: &mut Positions, partition: u32, stored: Option<i64>, count: u32) -> Result<i64> {
+        let (log, topic) = (&self.transaction.cx.log, self.subscription.topic);
+        let (first, end) = log.bounds(topic, partition)?;
+        let offset = match stored {
+            Some(offset) => offset,
+            None => self.first_starts(positions, count)?.get(partition as usize).copied().unwrap_or(first),
+        };
+        let reason = match offset {
+            _ if offset < first => {
+                format!("the offsets from {offset} to {} were deleted before they were read", first - 1)
+            }
+            _ if offset > end => {
+                format!("the partition ends at {end}, before the position {offset}; it is read from its start")
+            }
+            _ => return Ok(offset),
+        };
+        tracing::error!(topic, partition, "{reason}");
+        let origin = serde_json::json!({"topic": topic, "partition": partition, "offset": offset});
+        self.transaction.dead_letter(&Letter { origin, ..Letter::new("source", Cause::Lost, reason) })?;
+        Ok(first)
+    }
+
+    /// What `startFrom` meant for each partition when the topic was first read. One that was added since is read whole.
+    fn first_starts(&mut self, positions: &mut Positions, count: u32) -> Result<Vec<i64>> {
+        const NAME: &str = "start";
+        if let Some(starts) = positions.get(NAME)? {
+            return Ok(starts);
+        }
+        let (log, topic) = (&self.transaction.cx.log, self.subscription.topic);
+        let starts: Vec<i64> = match self.subscription.start {
+            Start::Earliest => Vec::new(),
+            Start::Latest => (0..count).map(|partition| Ok(log.bounds(topic, partition)?.1)).collect::<Result<_>>()?,
+            Start::At(time) => {
+                (0..count).map(|partition| log.offset_at(topic, partition, time)).collect::<Result<_>>()?
+            }
+        };
+        positions.set(&mut self.transaction, NAME, &starts).map(|()| starts)
+    }
+}

@@ -1,0 +1,117 @@
+//! Runs a stage. Records pass a [`chain`] of steps; each partition has a [`task`] with its time and state; a
+//! [`member`] of a group or a [`driver`] feeds them and commits.
+
+mod chain;
+mod changelog;
+pub mod driver;
+mod fetch;
+mod link;
+pub mod member;
+mod output;
+mod positions;
+mod tables;
+mod task;
+pub mod transaction;
+
+use std::time::Duration;
+
+use tailrace_engine::plan::{Input, Segment, StagePlan, Start};
+
+use crate::{Context, Error, Result, Uploads, sink, source};
+use chain::Chain;
+use member::Subscription;
+use task::Processor;
+
+/// Runs stages until their input ends, or until they are told to stop. One failure stops them all.
+pub fn run_stages(cx: &Context, stages: Vec<(&StagePlan, Option<Uploads>)>) -> Result<()> {
+    std::thread::scope(|scope| {
+        let threads: Vec<_> =
+            stages.into_iter().map(|(plan, uploads)| scope.spawn(|| run_stage(cx, plan, uploads))).collect();
+        let watched = watch_memory(cx, || threads.iter().all(|thread| thread.is_finished()));
+        first_failure(
+            [watched].into_iter().chain(threads.into_iter().filter_map(|thread| thread.join().ok())).collect(),
+        )
+    })
+}
+
+fn first_failure(results: Vec<Result<()>>) -> Result<()> {
+    results.into_iter().find(|result| matches!(result, Err(Error::Fault(_) | Error::Fatal(_)))).unwrap_or(Ok(()))
+}
+
+fn run_stage(cx: &Context, plan: &StagePlan, mut uploads: Option<Uploads>) -> Result<()> {
+    type Work<'a> = Box<dyn FnOnce() -> Result<()> + Send + 'a>;
+    let wanted =
+        |topic: Option<&str>| cx.options.drain.is_empty() || cx.options.drain.iter().any(|t| Some(&**t) == topic);
+    let mut parts: Vec<(&str, Work)> = Vec::new();
+    for segment in plan.segments.iter().filter(|segment| wanted(segment.input.topic())) {
+        let uploads = uploads.take();
+        parts.push((&segment.group, Box::new(move || run_segment(cx, plan, segment, uploads))));
+    }
+    if let Some(delivery) = plan.delivery.as_ref().filter(|delivery| wanted(Some(&delivery.topic))) {
+        parts.push((
+            &delivery.group,
+            Box::new(|| sink::deliver(cx, plan, delivery).map_err(|error| error.within("sink"))),
+        ));
+    }
+    for (group, _) in &parts {
+        cx.health.report(group, "starting");
+    }
+    cx.health.clear(STARTING);
+
+    let results: Vec<Result<()>> = std::thread::scope(|scope| {
+        let threads = parts.into_iter().map(|(group, work)| {
+            let span = tracing::error_span!("stage", name = plan.stage);
+            scope.spawn(move || {
+                let result = span.in_scope(|| std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)));
+                let result =
+                    result.unwrap_or_else(|_| Err(Error::Fatal("a defect in Tailrace; see the lines above".into())));
+                // Readers must learn of a failure before they see their input end.
+                if result.is_err() {
+                    cx.stop.set();
+                }
+                cx.log.finish(group);
+                result
+            })
+        });
+        let threads: Vec<_> = threads.collect();
+        threads.into_iter().filter_map(|thread| thread.join().ok()).collect()
+    });
+    first_failure(results).map_err(|error| error.within(&format!("stage {:?}", plan.stage)))
+}
+
+/// The part under which a process is unready until its stage has begun to start.
+pub const STARTING: &str = "process";
+
+fn run_segment(cx: &Context, plan: &StagePlan, segment: &Segment, uploads: Option<Uploads>) -> Result<()> {
+    let mut processor = Processor::new(cx, Chain::new(cx, plan, segment)?);
+    let (topic, start) = match &segment.input {
+        Input::Files(paths) => return source::read_files(cx, plan, &mut processor, paths),
+        Input::Upload => {
+            let uploads = uploads.ok_or_else(|| Error::Fatal("there is no port for uploads".into()))?;
+            return source::take_uploads(cx, plan, &mut processor, uploads);
+        }
+        Input::Topic { name, start } => (name, *start),
+        Input::Link { topic, .. } => (topic, Start::Earliest),
+    };
+    member::run(cx, plan, &Subscription { group: &segment.group, topic, start }, &mut processor)
+}
+
+/// Stops with a reason, where the kernel would kill the process without one.
+fn watch_memory(cx: &Context, done: impl Fn() -> bool) -> Result<()> {
+    let Some(limit) = cx.options.memory_limit else { return Ok(()) };
+    while !done() && cx.stop.sleep(Duration::from_millis(50)).is_ok() {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+        let kibibytes =
+            status.lines().find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next()?.parse().ok());
+        if kibibytes.is_some_and(|used: u64| used << 10 > limit / 100 * 85) {
+            let held = cx.metrics.largest_states();
+            cx.stop.set();
+            return Err(Error::Fatal(format!(
+                "memory has reached 85% of the limit of {} MiB{held}; raise pod.resources.limits.memory, run more \
+                 workers, or let state expire sooner",
+                limit >> 20
+            )));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,94 @@
+//! How far each segment has come, in a compacted topic. A group's own offsets expire while it sleeps, so they only
+//! fence former owners and show the lag.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+
+use super::transaction::Out;
+use crate::log::{Message, Reader, Records};
+use crate::{Context, Error, Result};
+
+const VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Stored<T> {
+    version: u32,
+    value: T,
+}
+
+/// The entries whose keys start with one prefix.
+pub struct Positions {
+    topic: String,
+    prefix: String,
+    entries: BTreeMap<String, Vec<u8>>,
+}
+
+/// Gives all of a reader's records to `take`, until it has caught up.
+pub fn read_all(cx: &Context, reader: &mut dyn Reader, mut take: impl FnMut(Records) -> Result<()>) -> Result<()> {
+    while !reader.caught_up() {
+        reader.poll(Duration::from_millis(50))?.into_iter().try_for_each(&mut take)?;
+        if cx.stop.is_set() {
+            return Err(Error::Stopped);
+        }
+    }
+    Ok(())
+}
+
+impl Positions {
+    pub fn load(cx: &Context, topic: &str, prefix: String) -> Result<Self> {
+        let mut entries = BTreeMap::new();
+        read_all(cx, &mut *cx.log.scan(topic, &[0])?, |records| {
+            for record in 0..records.len() {
+                let Some(name) = records.key(record).and_then(|key| key.strip_prefix(prefix.as_bytes())) else {
+                    continue;
+                };
+                let name = String::from_utf8_lossy(name).into_owned();
+                match records.payload(record) {
+                    Some(value) => entries.insert(name, value.to_vec()),
+                    None => entries.remove(&name),
+                };
+            }
+            Ok(())
+        })?;
+        Ok(Self { topic: topic.into(), prefix, entries })
+    }
+
+    pub fn get<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
+        let Some(bytes) = self.entries.get(name) else { return Ok(None) };
+        let unreadable = |fault: String| Error::Fatal(format!("the position {name:?} in {} {fault}", self.topic));
+        let damaged = |error: serde_json::Error| unreadable(format!("is damaged: {error}"));
+        match serde_json::from_slice::<Stored<serde_json::Value>>(bytes).map_err(damaged)? {
+            Stored { version: VERSION, value } => serde_json::from_value(value).map(Some).map_err(damaged),
+            Stored { version, .. } => {
+                Err(unreadable(format!("has version {version}, and this release reads {VERSION}")))
+            }
+        }
+    }
+
+    pub fn names(&self, prefix: &str) -> Vec<String> {
+        self.entries.keys().filter(|name| name.starts_with(prefix)).cloned().collect()
+    }
+
+    /// Writes the entry, unless it is the same already.
+    pub fn set(&mut self, out: &mut dyn Out, name: &str, value: &impl Serialize) -> Result<()> {
+        let bytes =
+            serde_json::to_vec(&Stored { version: VERSION, value }).map_err(|error| Error::Fatal(error.to_string()))?;
+        if self.entries.get(name) != Some(&bytes) {
+            self.write(out, name, Some(&bytes))?;
+            self.entries.insert(name.into(), bytes);
+        }
+        Ok(())
+    }
+
+    pub fn remove(&mut self, out: &mut dyn Out, name: &str) -> Result<()> {
+        self.entries.remove(name);
+        self.write(out, name, None)
+    }
+
+    fn write(&self, out: &mut dyn Out, name: &str, payload: Option<&[u8]>) -> Result<()> {
+        let key = format!("{}{name}", self.prefix);
+        out.send(&Message { topic: &self.topic, partition: Some(0), key: Some(key.as_bytes()), payload, origin: None })
+    }
+}

@@ -1,0 +1,124 @@
+//! Loads a segment's tables before it starts, and follows those that come from a topic.
+
+use std::time::Duration;
+
+use tailrace_engine::plan::{Input, Segment, StagePlan, TablePlan};
+use tailrace_engine::{Table, Tables};
+
+use super::chain::{mark_deleted, number};
+use super::positions::read_all;
+use super::transaction::{Letter, Out};
+use crate::format::Decoder;
+use crate::log::{Meta, Reader, Records, RecordsBuilder};
+use crate::metrics::Share;
+use crate::source::{Listing, open_file};
+use crate::{Context, Error, Result};
+
+struct Feed<'a> {
+    plan: &'a TablePlan,
+    decoder: Decoder,
+    share: Share,
+    reader: Option<Box<dyn Reader>>,
+    loaded: bool,
+}
+
+pub struct LiveTables<'a> {
+    cx: &'a Context,
+    group: &'a str,
+    pub tables: Tables,
+    feeds: Vec<Feed<'a>>,
+    /// Bad rows, which wait for a transaction.
+    letters: Vec<Letter>,
+    changed: bool,
+}
+
+impl Feed<'_> {
+    fn apply(&mut self, records: &Records, table: &mut Table, letters: &mut Vec<Letter>) -> Result<()> {
+        let outcome = self.decoder.decode(&records.rows()?, records)?;
+        for bad in outcome.rejected {
+            let letter = Letter::new(&format!("table {:?}", self.plan.name), bad.cause, bad.reason);
+            letters.push(letter.about(self.plan.input.topic(), records, bad.row as usize));
+        }
+        let rows = self.plan.deleted.into_iter().fold(outcome.rows, mark_deleted);
+        table.apply(&number(rows, records)?)?;
+        self.share.set(table.entries());
+        Ok(())
+    }
+
+    fn read_files(
+        &mut self,
+        cx: &Context,
+        paths: &[String],
+        table: &mut Table,
+        letters: &mut Vec<Letter>,
+    ) -> Result<()> {
+        for path in Listing::new(cx, paths)?.expect_some()? {
+            let (mut splitter, file) = open_file(&path, &self.plan.decoding)?;
+            loop {
+                let mut records = RecordsBuilder::default();
+                while records.bytes() < 1 << 20
+                    && let Some((offset, record)) =
+                        splitter.next().map_err(|error| Error::Fault(format!("{}: {error}", path.display())))?
+                {
+                    records.push(None, Some(record), Meta { offset, file: Some(file.clone()), ..Meta::default() });
+                }
+                if records.is_empty() {
+                    break;
+                }
+                self.apply(&records.finish(0), table, letters)?;
+                cx.stop.sleep(Duration::ZERO)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<'a> LiveTables<'a> {
+    pub fn new(cx: &'a Context, stage: &'a StagePlan, segment: &'a Segment) -> Self {
+        let feed = |plan: &'a TablePlan| {
+            let gauge = cx.metrics.state_entries.with_label_values(&[&stage.pipeline, &stage.stage, &plan.name]);
+            Feed { plan, decoder: Decoder::new(&plan.decoding), share: Share::new(&gauge), reader: None, loaded: false }
+        };
+        let feeds = segment.tables.iter().map(feed).collect();
+        Self { cx, group: &segment.group, tables: Tables::new(), feeds, letters: Vec::new(), changed: false }
+    }
+
+    /// Reads each table that is not loaded, to its end.
+    pub fn load(&mut self) -> Result<()> {
+        for feed in self.feeds.iter_mut().filter(|feed| !feed.loaded) {
+            let (plan, cx) = (feed.plan, self.cx);
+            // After a fault the rows are applied again to the same table, whose indexes the steps hold.
+            let table =
+                self.tables.entry(plan.name.clone()).or_insert(Table::new(plan.columns.clone(), plan.key.clone())?);
+            let result = match &plan.input {
+                Input::Files(paths) => feed.read_files(cx, paths, table, &mut self.letters),
+                input => cx
+                    .log
+                    .follow(&format!("{}/{}", self.group, plan.name), input.topic().unwrap_or_default())
+                    .and_then(|mut reader| {
+                        read_all(cx, &mut *reader, |records| feed.apply(&records, table, &mut self.letters))?;
+                        feed.reader = Some(reader);
+                        Ok(())
+                    }),
+            };
+            result.map_err(|error| error.within(&format!("table {:?}", plan.name)))?;
+            (feed.loaded, self.changed) = (true, true);
+        }
+        Ok(())
+    }
+
+    /// Applies what has arrived. Tells whether any table has changed since the last call.
+    pub fn refresh(&mut self, out: &mut dyn Out) -> Result<bool> {
+        for feed in &mut self.feeds {
+            let (Some(reader), Some(table)) = (&mut feed.reader, self.tables.get_mut(&feed.plan.name)) else {
+                continue;
+            };
+            for records in reader.poll(Duration::ZERO).inspect_err(|_| feed.loaded = false)? {
+                feed.apply(&records, table, &mut self.letters)?;
+                self.changed = true;
+            }
+        }
+        self.letters.drain(..).try_for_each(|letter| out.dead_letter(&letter))?;
+        Ok(std::mem::take(&mut self.changed))
+    }
+}

@@ -1,0 +1,211 @@
+//! One partition's time and state, and how they move.
+
+use serde::{Deserialize, Serialize};
+use tailrace_engine::plan::Input;
+use tailrace_engine::state::State;
+use tailrace_engine::step::aggregate::Combiner;
+use tailrace_engine::time::{DAWN, END, Frontier, Lane, Progress, SourceClock};
+
+use super::chain::{Chain, Source, Step};
+use super::changelog::{self, Changelog};
+use super::link::{self, Arrival};
+use super::member::{Handler, Intake};
+use super::transaction::Out;
+use crate::log::Records;
+use crate::metrics::Share;
+use crate::{Context, Result, now};
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Saved {
+    pub clock: SourceClock,
+    frontier: Frontier,
+}
+
+/// What one step holds for one partition.
+pub enum Local {
+    None,
+    Combiner(Combiner),
+    State(State, Changelog, Share),
+}
+
+pub struct Task {
+    /// This partition, as a writer of the next segments' topics.
+    pub lane: Lane,
+    pub saved: Saved,
+    /// One for each step.
+    pub locals: Vec<Local>,
+    /// The watermark that the steps have been brought to.
+    applied: i64,
+    /// What has come out of the last step, and what the readers have been told.
+    progress: Progress,
+    told: Progress,
+}
+
+/// Runs a chain of steps for each partition.
+pub struct Processor<'a> {
+    cx: &'a Context,
+    chain: Chain<'a>,
+}
+
+impl<'a> Processor<'a> {
+    pub(super) fn new(cx: &'a Context, chain: Chain<'a>) -> Self {
+        Self { cx, chain }
+    }
+
+    /// How far the input has come: by its own time column, or else by what its writers say.
+    fn input_progress(&self, task: &mut Task, intake: Intake) -> Progress {
+        let timing =
+            self.chain.steps.iter().find_map(|step| if let Step::Time(timing) = step { Some(timing) } else { None });
+        let upstream = match self.chain.segment.input {
+            Input::Link { sides, .. } => Some(task.saved.frontier.progress(sides)),
+            _ => None,
+        };
+        if intake == Intake::Ended || upstream.is_some_and(|upstream| upstream.watermark == END) {
+            task.saved.clock.end();
+        }
+        match (timing, upstream) {
+            (None, Some(upstream)) if !task.saved.clock.has_ended() => upstream,
+            _ => task.saved.clock.progress(timing.map(|timing| timing.settings()), now(), intake == Intake::CaughtUp),
+        }
+    }
+
+    /// Moves the steps towards a watermark, as far as the first place where one has much to emit.
+    fn advance(&mut self, task: &mut Task, target: i64, out: &mut dyn Out) -> Result<()> {
+        let (mut step, mut delay) = (target, 0);
+        for local in &task.locals {
+            let Local::State(state, ..) = local else { continue };
+            step = state.next_stop().map_or(step, |stop| step.min(stop.saturating_add(delay)));
+            delay += state.delay();
+        }
+        task.applied = step.max(task.applied.saturating_add(1));
+        let (mut watermark, none) = (task.applied, Records::none(task.lane.index));
+        for index in 0..task.locals.len() {
+            let Local::State(state, ..) = &mut task.locals[index] else { continue };
+            let rows = state.advance(watermark)?;
+            if watermark != END {
+                watermark = watermark.saturating_sub(state.delay());
+            }
+            out.touch();
+            self.chain.run(index + 1, rows, Source { records: &none, typed: None, side: 0 }, task, out)?;
+        }
+        task.progress.watermark = watermark;
+        Ok(())
+    }
+
+    fn links(&self) -> impl Iterator<Item = &tailrace_engine::plan::Link> {
+        self.chain.steps.iter().filter_map(|step| if let Step::Send(link) = step { Some(*link) } else { None })
+    }
+}
+
+impl Handler for Processor<'_> {
+    type Task = Task;
+    type Saved = Saved;
+
+    fn batch(&self) -> usize {
+        self.chain
+            .steps
+            .iter()
+            .map(|step| if let Step::Fetch(fetch) = step { fetch.batch() } else { 8192 })
+            .min()
+            .unwrap_or(8192)
+    }
+
+    fn waits(&self) -> bool {
+        self.chain.steps.iter().any(|step| matches!(step, Step::Fetch(_)))
+    }
+
+    fn prepare(&mut self) -> Result<()> {
+        self.chain.tables.load()
+    }
+
+    fn open(&mut self, saved: Vec<(u32, Saved)>, count: u32) -> Result<Vec<Task>> {
+        let partitions: Vec<u32> = saved.iter().map(|(partition, _)| *partition).collect();
+        let task = |(index, saved)| {
+            let (progress, told) = Default::default();
+            Task { lane: Lane { side: 0, index, count }, saved, locals: Vec::new(), applied: DAWN, progress, told }
+        };
+        let mut tasks: Vec<Task> = saved.into_iter().map(task).collect();
+        for step in &self.chain.steps {
+            let locals: Vec<Local> = match step {
+                Step::State(plan, factory, gauge) => changelog::restore(self.cx, plan, factory, gauge, &partitions)?,
+                Step::Combine(aggregate) => partitions.iter().map(|_| Local::Combiner(aggregate.combiner())).collect(),
+                _ => partitions.iter().map(|_| Local::None).collect(),
+            };
+            tasks.iter_mut().zip(locals).for_each(|(task, local)| task.locals.push(local));
+        }
+        Ok(tasks)
+    }
+
+    fn process(&mut self, task: &mut Task, records: &Records, out: &mut dyn Out) -> Result<()> {
+        let time = now();
+        self.chain.clock.set(time);
+        let segment = self.chain.segment;
+        let is_source = self.chain.plan.segments[0].group == segment.group;
+        let mut run = |task: &mut Task, rows: tailrace_engine::Rows, source: Source| {
+            task.saved.clock.hear(time);
+            out.count(if is_source { rows.len() } else { 0 }, 0);
+            self.chain.run(0, rows, source, task, out)
+        };
+        let Input::Link { typed, .. } = segment.input else {
+            return run(task, records.rows()?, Source { records, typed: None, side: 0 });
+        };
+        for Arrival { rows, records, side } in link::receive(records, typed, &mut task.saved.frontier)? {
+            let batch = rows.batch.clone();
+            run(task, rows, Source { records: &records, typed: typed.then_some(&batch), side })?;
+        }
+        Ok(())
+    }
+
+    fn turn(&mut self, task: &mut Task, intake: Intake, out: &mut dyn Out) -> Result<bool> {
+        let input = self.input_progress(task, intake);
+        if task.applied < input.watermark {
+            self.chain.clock.set(now());
+            self.advance(task, input.watermark, out)?;
+        }
+        let settled = task.applied >= input.watermark;
+        task.progress.idle = input.idle && settled;
+        if task.progress != task.told && self.links().next().is_some() {
+            out.touch();
+        }
+        Ok(settled)
+    }
+
+    fn refresh(&mut self, out: &mut dyn Out) -> Result<()> {
+        self.chain.refresh(out)
+    }
+
+    fn seal(&mut self, task: &mut Task, out: &mut dyn Out) -> Result<Saved> {
+        let none = Records::none(task.lane.index);
+        for index in 0..task.locals.len() {
+            match &mut task.locals[index] {
+                Local::Combiner(combiner) => {
+                    self.chain.run(
+                        index + 1,
+                        combiner.flush()?,
+                        Source { records: &none, typed: None, side: 0 },
+                        task,
+                        out,
+                    )?;
+                }
+                Local::State(state, changelog, share) => {
+                    share.set(state.entries());
+                    changelog.append(self.cx, state, out)?;
+                }
+                Local::None => {}
+            }
+        }
+        // After all rows, so that no reader closes a window that one of them belongs to.
+        if task.progress != task.told {
+            task.told = task.progress;
+            self.links().try_for_each(|to| link::tell(to, task.lane, task.progress, out))?;
+        }
+        Ok(task.saved.clone())
+    }
+
+    fn committed(&mut self, task: &mut Task, out: &mut dyn Out) -> Result<()> {
+        task.locals.iter_mut().try_for_each(|local| match local {
+            Local::State(state, changelog, _) => changelog.snapshot_if_due(self.cx, state, out),
+            _ => Ok(()),
+        })
+    }
+}

@@ -1,0 +1,15 @@
+//! The `log` sink: JSON lines on standard error, at least once.
+
+use std::io::Write;
+
+use super::{Refuse, Saved, Sink, lines};
+use crate::log::Records;
+use crate::{Error, Result};
+
+pub struct LogSink;
+
+impl Sink for LogSink {
+    fn deliver(&mut self, rows: &Records, _: &mut Saved, _: &mut Refuse) -> Result<()> {
+        std::io::stderr().write_all(&lines(rows, true)).map_err(|error| Error::Fatal(error.to_string()))
+    }
+}

@@ -1,0 +1,171 @@
+//! The `postgres` sink. Each batch commits with its offset in the database, so a batch that comes again is passed over
+//! and a former owner of the partition cannot write behind its successor's back.
+
+mod statements;
+
+use std::time::Duration;
+
+use foldhash::HashSet;
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use tailrace_api::PostgresSink;
+use tailrace_engine::schema::Columns;
+use tailrace_engine::{Cause, Rejection};
+use tokio_postgres::{Client, Config, Transaction};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::{Refuse, Saved, Sink};
+use crate::log::Records;
+use crate::{Context, Error, Result, http};
+use statements::Statements;
+
+/// How a keyed stream's deletion ends.
+const DELETION: &[u8] = b",\"_deleted\":true}";
+
+pub struct Postgres<'a> {
+    cx: &'a Context,
+    topic: &'a str,
+    config: Config,
+    sql: Statements,
+    keyed: bool,
+    client: Option<Client>,
+}
+
+impl From<tokio_postgres::Error> for Error {
+    fn from(error: tokio_postgres::Error) -> Self {
+        Self::Fault(format!(
+            "PostgreSQL: {}",
+            error.as_db_error().map_or_else(|| http::causes(&error), |error| error.message().into())
+        ))
+    }
+}
+
+/// Whether the database objects to the values of a row: the classes "data exception" and "constraint violation", and a
+/// value too large for an index.
+fn blames_row(error: &tokio_postgres::Error) -> bool {
+    error.code().is_some_and(|code| ["22", "23", "54000"].iter().any(|class| code.code().starts_with(class)))
+}
+
+impl<'a> Postgres<'a> {
+    pub fn new(cx: &'a Context, topic: &'a str, spec: &PostgresSink, columns: &Columns, key: &[usize]) -> Result<Self> {
+        // A variable is a whole URL, or else one value within it.
+        let encode = |before: &str, value: String| match before.contains("://") {
+            true => utf8_percent_encode(&value, NON_ALPHANUMERIC).to_string(),
+            false => value,
+        };
+        let config = http::expand(&spec.url, encode)?.parse::<Config>();
+        let mut config =
+            config.map_err(|error| Error::Fatal(format!("the database's URL: {}", http::causes(&error))))?;
+        config
+            .application_name("tailrace")
+            .connect_timeout(Duration::from_secs(5))
+            .tcp_user_timeout(Duration::from_secs(30));
+        Ok(Self {
+            cx,
+            topic,
+            config,
+            sql: Statements::new(&spec.table, columns, key),
+            keyed: !key.is_empty(),
+            client: None,
+        })
+    }
+
+    async fn connect(&self) -> Result<Client> {
+        let (mut client, connection) = self.config.connect(MakeRustlsConnect::new(http::tls()?)).await?;
+        tokio::spawn(connection);
+        // A frozen former owner must not hold the offset's lock for ever.
+        client.batch_execute("SET idle_in_transaction_session_timeout = '60s'").await?;
+        let setup = client.transaction().await?;
+        setup.batch_execute("SELECT pg_advisory_xact_lock(hashtext('tailrace'))").await?;
+        let offsets = format!("CREATE TABLE {} (reader TEXT PRIMARY KEY, next BIGINT NOT NULL)", self.sql.offsets);
+        // IF NOT EXISTS would need the right to create tables, even where they exist.
+        for (table, create) in [(&self.sql.table, &self.sql.create), (&self.sql.offsets, &offsets)] {
+            if setup.query_one("SELECT to_regclass($1) IS NULL", &[table]).await?.try_get(0)? {
+                setup.batch_execute(create).await?;
+            }
+        }
+        setup.commit().await?;
+        Ok(client)
+    }
+
+    /// Locks the partition's offset, moves it past the batch, and gives the rows that are new.
+    async fn claim(&self, transaction: &Transaction<'_>, rows: &Records, saved: &Saved) -> Result<Vec<usize>> {
+        let (offsets, reader) = (&self.sql.offsets, format!("{} {} {}", self.topic, rows.partition, saved.epoch));
+        let lock = format!(
+            "INSERT INTO {offsets} AS o VALUES ($1, 0) ON CONFLICT (reader) DO UPDATE SET next = o.next RETURNING next"
+        );
+        let next: i64 = transaction.query_one(&lock, &[&reader]).await?.try_get(0)?;
+        let end = rows.meta.last().map_or(next, |last| next.max(last.offset + 1));
+        transaction.execute(&format!("UPDATE {offsets} SET next = $2 WHERE reader = $1"), &[&reader, &end]).await?;
+        Ok((0..rows.len()).filter(|&row| rows.meta[row].offset >= next).collect())
+    }
+
+    async fn apply(
+        &self,
+        transaction: &Transaction<'_>,
+        rows: &Records,
+        chosen: &[usize],
+    ) -> Result<(), tokio_postgres::Error> {
+        // One statement cannot change a row twice, and only each key's last change counts.
+        let mut seen = HashSet::default();
+        let mut last: Vec<usize> =
+            chosen.iter().rev().copied().filter(|&row| !self.keyed || seen.insert(rows.key(row))).collect();
+        last.reverse();
+        let payload = |row: &usize| rows.payload(*row).unwrap_or_default();
+        let (deletions, insertions): (Vec<usize>, _) =
+            last.iter().partition(|row| self.keyed && payload(row).ends_with(DELETION));
+        let may_be_null = |&row: &usize| rows.key(row).is_none_or(|key| memchr::memmem::find(key, b"null").is_some());
+        let delete = if deletions.iter().any(may_be_null) { &self.sql.delete_with_nulls } else { &self.sql.delete };
+        for (statement, rows) in
+            [(delete, deletions), (&self.sql.insert, insertions)].iter().filter(|(_, rows)| !rows.is_empty())
+        {
+            let list = rows.iter().map(payload).collect::<Vec<_>>().join(&b',');
+            transaction.execute(*statement, &[&format!("[{}]", String::from_utf8_lossy(&list))]).await?;
+        }
+        Ok(())
+    }
+
+    /// Applies the rows, halving a batch that fails until those at fault are found.
+    async fn write(&self, transaction: &mut Transaction<'_>, rows: &Records, new: &[usize]) -> Result<Vec<Rejection>> {
+        let (mut waiting, mut refused) = (vec![new], Vec::new());
+        while let Some(chosen) = waiting.pop() {
+            let attempt = transaction.savepoint("attempt").await?;
+            match self.apply(&attempt, rows, chosen).await {
+                Ok(()) => attempt.commit().await?,
+                Err(error) if blames_row(&error) => {
+                    attempt.rollback().await?;
+                    match chosen {
+                        [row] => refused.push(Cause::Refused.reject(*row, Error::from(error))),
+                        _ => waiting.extend(chosen.chunks(chosen.len().div_ceil(2)).rev()),
+                    }
+                }
+                Err(error) => return Err(error.into()),
+            }
+        }
+        Ok(refused)
+    }
+}
+
+impl Sink for Postgres<'_> {
+    fn open(&mut self, _: &mut Saved) -> Result<()> {
+        if self.client.as_ref().is_none_or(Client::is_closed) {
+            self.client = Some(self.cx.runtime.block_on(self.connect())?);
+        }
+        Ok(())
+    }
+
+    fn deliver(&mut self, rows: &Records, saved: &mut Saved, refuse: &mut Refuse) -> Result<()> {
+        self.open(saved)?;
+        // After a failure the connection is not put back, so the next attempt starts with a new one.
+        let (Some(mut client), runtime) = (self.client.take(), &self.cx.runtime) else { return Ok(()) };
+        let mut transaction = runtime.block_on(client.transaction())?;
+        let new = runtime.block_on(self.claim(&transaction, rows, saved))?;
+        let refused = runtime.block_on(self.write(&mut transaction, rows, &new))?;
+        // Dead letters first: once the database has committed, these rows are never looked at again.
+        if !refused.is_empty() {
+            refuse(refused)?;
+        }
+        runtime.block_on(transaction.commit())?;
+        self.client = Some(client);
+        Ok(())
+    }
+}

@@ -1,0 +1,63 @@
+//! The `webhook` sink: one `POST` a row, in order, at least once.
+
+use reqwest::{Client, Url, header::CONTENT_TYPE};
+use tailrace_api::WebhookSink;
+use tailrace_engine::Cause;
+use tailrace_engine::names::digest;
+
+use super::{Refuse, Saved, Sink};
+use crate::log::Records;
+use crate::{Context, Error, Result, http};
+
+pub struct Webhook<'a> {
+    cx: &'a Context,
+    topic: &'a str,
+    url: Url,
+    client: Client,
+    /// After a fault: the partition, and the offset before which the batch was delivered.
+    resume: Option<(u32, i64)>,
+}
+
+impl<'a> Webhook<'a> {
+    pub fn new(cx: &'a Context, topic: &'a str, spec: &WebhookSink) -> Result<Self> {
+        let url = http::expand(&spec.url, |_, value| value)?.parse();
+        let url = url.map_err(|error| Error::Fatal(format!("the webhook's URL is not valid: {error}")))?;
+        Ok(Self { cx, topic, url, client: http::client(&spec.headers)?, resume: None })
+    }
+}
+
+impl Sink for Webhook<'_> {
+    /// A restart repeats at most about this many.
+    fn batch(&self) -> usize {
+        64
+    }
+
+    fn deliver(&mut self, rows: &Records, saved: &mut Saved, refuse: &mut Refuse) -> Result<()> {
+        let done = self.resume.filter(|(partition, _)| *partition == rows.partition).map_or(0, |(_, offset)| offset);
+        for (row, meta) in rows.meta.iter().enumerate().filter(|(_, meta)| meta.offset >= done) {
+            self.resume = Some((rows.partition, meta.offset));
+            self.cx.stop.sleep(std::time::Duration::ZERO)?;
+            let key = format!("{}-{:x}-{}-{}", digest(self.topic), saved.epoch, rows.partition, meta.offset);
+            let request = self
+                .client
+                .post(self.url.clone())
+                .header(CONTENT_TYPE, "application/json")
+                .header("Idempotency-Key", key);
+            let status = self.cx.runtime.block_on(async {
+                let mut response = request.body(rows.payload(row).unwrap_or_default().to_vec()).send().await?;
+                // Only a connection whose answer was read can be used again.
+                while let Ok(Some(_)) = response.chunk().await {}
+                Ok(response.status())
+            });
+            match status.map_err(|error| http::fault(error).within("the webhook"))? {
+                status if status.is_success() => {}
+                status if http::blames_request(status) => {
+                    refuse(vec![Cause::Refused.reject(row, format!("the webhook answered {status}"))])?
+                }
+                status => return Err(Error::Fault(format!("the webhook answered {status}"))),
+            }
+        }
+        self.resume = None;
+        Ok(())
+    }
+}

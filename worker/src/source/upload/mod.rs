@@ -1,0 +1,115 @@
+//! The `upload` source. A file is spooled and checked before its transaction begins, so a slow client holds nobody up;
+//! then all its records and its `Idempotency-Key` commit together.
+
+mod http;
+
+use std::io::Seek;
+use std::sync::mpsc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use tailrace_engine::plan::{Decoding, StagePlan};
+use tokio::sync::oneshot;
+
+use super::{begin, decoding, partition_of};
+use crate::run::driver::{Driver, Processor};
+use crate::run::member::Intake;
+use crate::{Context, Error, Result, Uploads, now};
+
+/// How long an `Idempotency-Key` is remembered, in microseconds.
+const KEYS_KEPT: i64 = 30 * 86_400 * 1_000_000;
+const KEY: &str = "upload ";
+
+/// A file that has arrived whole and passed its check.
+struct Job {
+    name: String,
+    key: Option<String>,
+    digest: String,
+    content: std::fs::File,
+    reply: oneshot::Sender<Verdict>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Receipt {
+    file: String,
+    sha256: String,
+    records: usize,
+    dead_letters: usize,
+    time: i64,
+}
+
+enum Verdict {
+    Committed(Receipt),
+    Repeated(Receipt),
+    /// The key was used for this other upload.
+    Conflict(Receipt),
+}
+
+pub fn take_uploads<'a>(
+    cx: &'a Context,
+    plan: &'a StagePlan,
+    processor: &mut Processor<'a>,
+    uploads: Uploads,
+) -> Result<()> {
+    let (decoding, (sender, jobs)) = (decoding(plan), mpsc::channel::<Job>());
+    let server = http::serve(cx, &plan.segments[0].group, uploads, decoding.clone(), sender)?;
+    let result = Driver::run(cx, plan, processor, |driver| {
+        let mut swept = 0;
+        while !cx.stop.is_set() {
+            match jobs.recv_timeout(Duration::from_millis(100)) {
+                Ok(job) if job.reply.is_closed() => {}
+                Ok(mut job) => {
+                    let verdict = commit(driver, &mut job, &decoding)?;
+                    let _ = job.reply.send(verdict);
+                }
+                Err(_) if now() - swept > KEYS_KEPT / 30 => {
+                    swept = now();
+                    forget_old_keys(driver)?;
+                }
+                Err(_) => driver.commit(Intake::CaughtUp)?,
+            }
+        }
+        Ok(())
+    });
+    // Those who still wait are told to come again.
+    drop(jobs);
+    server.finish(cx);
+    result
+}
+
+fn commit(driver: &mut Driver, job: &mut Job, decoding: &Decoding) -> Result<Verdict> {
+    let key = job.key.as_ref().map(|key| format!("{KEY}{key}"));
+    if let Some(key) = &key
+        && let Some(earlier) = driver.positions.get::<Receipt>(key)?
+    {
+        let same = earlier.file == job.name && earlier.sha256 == job.digest;
+        return Ok(if same { Verdict::Repeated(earlier) } else { Verdict::Conflict(earlier) });
+    }
+    // What is open so far is no part of this upload.
+    driver.commit(Intake::Reading)?;
+    let unreadable = |error: &dyn std::error::Error| Error::Fault(format!("cannot read the spooled upload: {error}"));
+    job.content.rewind().map_err(|error| unreadable(&error))?;
+    let (mut splitter, file) = begin(&job.name, &job.content, decoding).map_err(|error| unreadable(&error))?;
+    let mut records = 0;
+    while let count @ 1.. = driver.feed(&mut splitter, &file, partition_of(&job.name))? {
+        records += count;
+        driver.transaction.cx.stop.sleep(Duration::ZERO)?;
+    }
+    let dead_letters = driver.transaction.dead_letters();
+    let receipt = Receipt { file: job.name.clone(), sha256: job.digest.clone(), records, dead_letters, time: now() };
+    if let Some(key) = &key {
+        driver.positions.set(&mut driver.transaction, key, &receipt)?;
+    }
+    driver.commit(Intake::Reading)?;
+    tracing::info!(file = job.name, records, dead_letters, "committed an upload");
+    Ok(Verdict::Committed(receipt))
+}
+
+fn forget_old_keys(driver: &mut Driver) -> Result<()> {
+    for key in driver.positions.names(KEY) {
+        if driver.positions.get::<Receipt>(&key)?.is_some_and(|receipt| receipt.time < now() - KEYS_KEPT) {
+            driver.positions.remove(&mut driver.transaction, &key)?;
+        }
+    }
+    driver.commit(Intake::CaughtUp)
+}
