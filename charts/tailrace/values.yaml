@@ -1,0 +1,40 @@
+# The image of the operator and of the pipelines' pods. `make image` builds it.
+image:
+  repository: tailrace
+  # Defaults to the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+
+# For the pods of this chart. Those of pipelines are in other namespaces, and take `pod.imagePullSecrets`.
+imagePullSecrets: []
+
+crds:
+  # They are upgraded with the chart, and stay when it is uninstalled.
+  install: true
+
+kafka:
+  # Your cluster, as HOST:PORT[,HOST:PORT]. Without it the chart starts the broker below.
+  bootstrapServers: ""
+  # One node without replication, encryption or authentication: for trials only.
+  trial:
+    image: apache/kafka:4.4.0
+    storage: 10Gi
+    # Empty for the cluster's default.
+    storageClass: ""
+    heap: 512m
+    resources:
+      requests: {cpu: 100m, memory: 768Mi}
+      limits: {memory: 1536Mi}
+
+operator:
+  resources:
+    requests: {cpu: 20m, memory: 48Mi}
+    limits: {memory: 256Mi}
+  nodeSelector: {}
+  tolerations: []
+
+# Lies under the `pod` of every Pipeline, and has the same fields.
+pod:
+  resources:
+    requests: {cpu: 50m, memory: 64Mi}
+    limits: {memory: 1Gi}

@@ -1,0 +1,38 @@
+//! What the planner is told of a namespace. Datasets are as their writers' running plans have them, so a wrong edit
+//! of one pipeline changes nothing for its readers.
+
+use std::collections::HashMap;
+
+use kube::ResourceExt;
+use parking_lot::Mutex;
+use tailrace_api::{DatasetName, Pipeline, WrittenDataset, Zone};
+use tailrace_engine::plan::{Catalog, Dataset};
+
+/// By a pipeline's uid: the datasets of the plan that was last accepted for it. Its status says the same a moment
+/// later, but in that moment a second pipeline could claim one of them.
+pub type Accepted = Mutex<HashMap<String, Vec<WrittenDataset>>>;
+
+/// `pipelines` are in the order of their creation.
+pub fn catalog(
+    namespace: &str,
+    zones: &[Zone],
+    pipelines: &[Pipeline],
+    accepted: &HashMap<String, Vec<WrittenDataset>>,
+) -> Catalog {
+    let mut catalog = Catalog { namespace: namespace.into(), complete: true, ..Catalog::default() };
+    for zone in zones {
+        catalog.zones.insert(zone.name_any(), zone.spec.clone());
+        for entry in zone.status.iter().flat_map(|status| &status.datasets) {
+            let name = DatasetName { zone: zone.name_any(), name: entry.name.clone() };
+            catalog.datasets.insert(name, Dataset { writer: None, content: entry.content.clone() });
+        }
+    }
+    for pipeline in pipelines.iter().rev() {
+        let reported = pipeline.status.as_ref().map(|status| &status.writes);
+        for written in accepted.get(&pipeline.uid().unwrap_or_default()).or(reported).into_iter().flatten() {
+            let dataset = Dataset { writer: Some(pipeline.name_any()), content: written.content.clone() };
+            catalog.datasets.insert(written.dataset.clone(), dataset);
+        }
+    }
+    catalog
+}

@@ -1,0 +1,124 @@
+//! The Pipeline controller: look up, plan, apply, prune, write status.
+
+mod children;
+mod objects;
+mod rollout;
+mod status;
+mod trouble;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use futures::StreamExt;
+use k8s_openapi::api::apps::v1::Deployment;
+use k8s_openapi::api::core::v1::{ConfigMap, Pod, Service};
+use kube::runtime::reflector::{ObjectRef, Store};
+use kube::runtime::{Controller, controller, watcher};
+use kube::{Api, ResourceExt};
+use tailrace_api::{DatasetName, Path, Pipeline, Problem, Zone};
+use tailrace_engine::plan::{self, Overrides, PipelinePlan, state_conflict};
+
+use crate::catalog::catalog;
+use crate::conditions::Verdict;
+use crate::context::{Context, Guarded, in_namespace, retry};
+use crate::{Error, Result};
+use children::Children;
+pub use objects::PIPELINE_LABEL;
+
+/// The zones and pipelines that a pipeline is planned against.
+#[derive(Clone)]
+struct Neighbours {
+    zones: Store<Guarded<Zone>>,
+    pipelines: Store<Guarded<Pipeline>>,
+}
+
+fn datasets(pipeline: &Guarded<Pipeline>) -> impl Iterator<Item = &DatasetName> {
+    pipeline.0.iter().flat_map(|pipeline| pipeline.spec.reads().into_iter().chain(pipeline.spec.writes()))
+}
+
+/// The pipelines in a namespace that name a dataset of some kind.
+fn users(
+    all: &Store<Guarded<Pipeline>>,
+    namespace: Option<String>,
+    wanted: impl Fn(&DatasetName) -> bool,
+) -> Vec<ObjectRef<Guarded<Pipeline>>> {
+    let users =
+        all.state().into_iter().filter(|pipeline| pipeline.namespace() == namespace && datasets(pipeline).any(&wanted));
+    users.map(|pipeline| ObjectRef::from_obj(&*pipeline)).collect()
+}
+
+pub async fn control(cx: Arc<Context>) {
+    let ((zones, zone_changes), (pipelines, pipeline_changes)) = (cx.mirror::<Zone>(), cx.mirror::<Pipeline>());
+    let (neighbours, ours) = (Neighbours { zones, pipelines }, || watcher::Config::default().labels(PIPELINE_LABEL));
+    let controller = Controller::new(Api::<Guarded<Pipeline>>::all(cx.client.clone()), watcher::Config::default());
+    let (by_zone, by_dataset) = (controller.store(), controller.store());
+    let controller = controller
+        .owns(Api::<Deployment>::all(cx.client.clone()), ours())
+        .owns(Api::<Service>::all(cx.client.clone()), ours())
+        .owns(Api::<ConfigMap>::all(cx.client.clone()), ours())
+        .watches(Api::<Pod>::all(cx.client.clone()), ours(), |pod| {
+            Some(ObjectRef::new(pod.labels().get(PIPELINE_LABEL)?).within(&pod.namespace()?))
+        })
+        .watches_stream(zone_changes, move |zone| {
+            users(&by_zone, zone.namespace(), |dataset| dataset.zone == zone.name_any())
+        })
+        .watches_stream(pipeline_changes, move |changed| {
+            let written = || changed.0.iter().flat_map(|pipeline| &pipeline.status).flat_map(|status| &status.writes);
+            users(&by_dataset, changed.namespace(), |dataset| written().any(|written| written.dataset == *dataset))
+        })
+        .with_config(controller::Config::default().concurrency(4).debounce(Duration::from_millis(100)))
+        .shutdown_on_signal();
+    let listed = async {
+        cx.ready.store(neighbours.wait().await.is_ok(), Relaxed);
+    };
+    let reconcile = |pipeline: Arc<Guarded<Pipeline>>, cx: Arc<Context>| {
+        let neighbours = neighbours.clone();
+        async move { cx.conclude("Pipeline", reconcile(&pipeline, &neighbours, &cx).await) }
+    };
+    futures::join!(listed, controller.run(reconcile, retry, cx.clone()).for_each(|_| async {}));
+}
+
+async fn reconcile(pipeline: &Guarded<Pipeline>, neighbours: &Neighbours, cx: &Context) -> Result<bool> {
+    let pipeline = pipeline.0.as_ref().map_err(Error::internal)?;
+    if pipeline.metadata.deletion_timestamp.is_some() {
+        return Ok(true);
+    }
+    neighbours.wait().await?;
+    let mut children = Children::list(cx, pipeline).await?;
+    let planned = neighbours.plan(pipeline, &children, cx);
+    let outcome = match &planned {
+        Ok(plan) => rollout::roll_out(cx, pipeline, plan, &mut children).await,
+        Err(_) => rollout::keep_running(cx, pipeline, &mut children).await,
+    };
+    let outcome = outcome.unwrap_or_else(|error| rollout::Outcome::held(Verdict::no(error.reason(), error)));
+    status::write(cx, pipeline, &planned, &outcome, &children).await
+}
+
+impl Neighbours {
+    async fn wait(&self) -> Result<()> {
+        self.zones.wait_until_ready().await.and(self.pipelines.wait_until_ready().await).map_err(Error::internal)
+    }
+
+    /// Pipelines are planned one at a time, so that two cannot both become a dataset's writer.
+    fn plan(&self, pipeline: &Pipeline, children: &Children, cx: &Context) -> Result<PipelinePlan, Vec<Problem>> {
+        let (namespace, mut accepted) = (pipeline.namespace().unwrap_or_default(), cx.accepted.lock());
+        let catalog = catalog(
+            &namespace,
+            &in_namespace(&self.zones, &namespace),
+            &in_namespace(&self.pipelines, &namespace),
+            &accepted,
+        );
+        let plan = plan::plan(pipeline, &catalog, &Overrides::default())?;
+        let conflict = |(index, new): (usize, &plan::StagePlan)| {
+            let why = state_conflict(children.running.iter().find(|old| old.stage == new.stage)?, new)?;
+            Some(Path::spec().join("stages").join(index).problem(why))
+        };
+        let conflicts: Vec<Problem> = plan.stages.iter().enumerate().filter_map(conflict).collect();
+        if !conflicts.is_empty() {
+            return Err(conflicts);
+        }
+        accepted.insert(pipeline.uid().unwrap_or_default(), status::writes(&plan));
+        Ok(plan)
+    }
+}

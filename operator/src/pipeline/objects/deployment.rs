@@ -1,0 +1,137 @@
+//! A stage's Deployment. Its pods meet the `restricted` Pod Security level and never talk to the Kubernetes API.
+
+use k8s_openapi::api::apps::v1::Deployment;
+use serde_json::{Value, json};
+use tailrace_api::PodSettings;
+
+use super::{
+    DRAIN_ANNOTATION, METRICS_PORT, PLAN_ANNOTATION, PLAN_FILE, StageObjects, UPLOAD_PORT, replicas, spec_of, typed,
+};
+use crate::Result;
+
+const USER: u32 = 65532;
+/// Where an init container puts the binary and its libraries, for an image of the user's.
+const TOOLS: &str = "/tailrace/bin";
+
+fn confined() -> Value {
+    json!({"allowPrivilegeEscalation": false, "readOnlyRootFilesystem": true, "capabilities": {"drop": ["ALL"]}})
+}
+
+impl StageObjects<'_> {
+    pub fn deployment(&self) -> Result<Deployment> {
+        let layers = [&self.pipeline.spec.pod, &spec_of(self.pipeline, self.plan).and_then(|stage| stage.pod.clone())];
+        let pod = layers.into_iter().flatten().cloned().fold(self.config.pod.clone(), PodSettings::under);
+        // Of two drivers the later fences the earlier, and a claim may be for one node only.
+        let alone = self.plan.is_driver() || pod.volumes.iter().any(|volume| volume.persistent_volume_claim.is_some());
+        let rolling = json!({"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 1, "maxUnavailable": 0}});
+        typed(json!({
+            "metadata": self.metadata(&self.name, self.pipeline),
+            "spec": {
+                "replicas": replicas(self.pipeline, self.plan),
+                "revisionHistoryLimit": 0,
+                "strategy": if alone { json!({"type": "Recreate"}) } else { rolling },
+                "selector": {"matchLabels": self.selector()},
+                "template": {
+                    "metadata": {"labels": self.labels(), "annotations": {PLAN_ANNOTATION: self.plan_name, DRAIN_ANNOTATION: ""}},
+                    "spec": self.pod(&pod),
+                },
+            },
+        }))
+    }
+
+    /// Each volume with its mount.
+    fn volumes(&self, pod: &PodSettings) -> (Vec<Value>, Vec<Value>) {
+        let own = [
+            Some(("plan", "/tailrace/plan", json!({"configMap": {"name": self.plan_name}}))),
+            Some(("tmp", "/tmp", json!({"emptyDir": {}})))
+                .filter(|_| pod.volumes.iter().all(|volume| volume.mount_path != "/tmp")),
+            self.plan
+                .takes_uploads()
+                .then(|| ("token", "/tailrace/token", json!({"secret": {"secretName": self.name}}))),
+            pod.image.as_ref().map(|_| ("bin", TOOLS, json!({"emptyDir": {}}))),
+        ];
+        let own =
+            own.into_iter().flatten().map(|(name, path, source)| (format!("tailrace-{name}"), path, false, source));
+        let theirs = pod
+            .volumes
+            .iter()
+            .map(|volume| (format!("user-{}", volume.name), &*volume.mount_path, volume.read_only, json!(volume)));
+        let pair = |(name, path, read_only, mut volume): (String, &str, bool, Value)| {
+            volume["name"] = name.clone().into();
+            (volume, json!({"name": name, "mountPath": path, "readOnly": read_only}))
+        };
+        own.chain(theirs).map(pair).unzip()
+    }
+
+    fn pod(&self, pod: &PodSettings) -> Value {
+        let (volumes, mounts) = self.volumes(pod);
+        let installer = pod.image.as_ref().map(|_| {
+            [json!({
+                "name": "install",
+                "image": self.config.image,
+                "imagePullPolicy": self.config.image_pull_policy,
+                "args": ["install", TOOLS],
+                "resources": pod.resources,
+                "securityContext": confined(),
+                "volumeMounts": [{"name": "tailrace-bin", "mountPath": TOOLS}],
+            })]
+        });
+        let spread = json!({
+            "maxSkew": 1,
+            "topologyKey": "kubernetes.io/hostname",
+            "whenUnsatisfiable": "ScheduleAnyway",
+            "labelSelector": {"matchLabels": self.selector()},
+        });
+        json!({
+            "automountServiceAccountToken": false,
+            "enableServiceLinks": false,
+            "securityContext": {
+                "runAsNonRoot": true,
+                "runAsUser": USER,
+                "runAsGroup": USER,
+                "fsGroup": USER,
+                "fsGroupChangePolicy": "OnRootMismatch",
+                "seccompProfile": {"type": "RuntimeDefault"},
+            },
+            "imagePullSecrets": pod.image_pull_secrets,
+            "nodeSelector": pod.node_selector,
+            "tolerations": pod.tolerations,
+            "priorityClassName": pod.priority_class_name,
+            "topologySpreadConstraints": [spread],
+            "initContainers": installer,
+            "containers": [self.container(pod, &mounts)],
+            "volumes": volumes,
+        })
+    }
+
+    fn container(&self, pod: &PodSettings, mounts: &[Value]) -> Value {
+        let field = |name: &str, path: &str| json!({"name": name, "valueFrom": {"fieldRef": {"fieldPath": path}}});
+        let own = [
+            json!({"name": "TAILRACE_KAFKA", "value": self.config.kafka.bootstrap_servers}),
+            field("TAILRACE_MEMBER", "metadata.name"),
+            field("TAILRACE_DRAIN", &format!("metadata.annotations['{DRAIN_ANNOTATION}']")),
+            json!({"name": "TAILRACE_MEMORY_LIMIT", "valueFrom": {"resourceFieldRef": {"resource": "limits.memory", "divisor": "1"}}}),
+        ];
+        let theirs = pod.env.iter().filter(|variable| own.iter().all(|own| own["name"] != variable.name));
+        let ports = [Some(("metrics", METRICS_PORT)), self.plan.takes_uploads().then_some(("upload", UPLOAD_PORT))];
+        // The binary runs under its own loader and libraries, whatever the image has.
+        let command = pod
+            .image
+            .as_ref()
+            .map(|_| [format!("{TOOLS}/ld.so"), "--library-path".into(), TOOLS.into(), format!("{TOOLS}/tailrace")]);
+        json!({
+            "name": "tailrace",
+            "image": pod.image.as_ref().unwrap_or(&self.config.image),
+            "imagePullPolicy": pod.image.is_none().then_some(&self.config.image_pull_policy),
+            "command": command,
+            "args": ["worker", "--plan", format!("/tailrace/plan/{PLAN_FILE}"), "--token", "/tailrace/token/token"],
+            "env": own.iter().cloned().chain(theirs.map(|variable| json!(variable))).collect::<Vec<_>>(),
+            "ports": ports.into_iter().flatten().map(|(name, port)| json!({"name": name, "containerPort": port})).collect::<Vec<_>>(),
+            "readinessProbe": {"httpGet": {"path": "/readyz", "port": "metrics"}, "periodSeconds": 1, "timeoutSeconds": 3},
+            "livenessProbe": {"httpGet": {"path": "/healthz", "port": "metrics"}, "periodSeconds": 10, "timeoutSeconds": 5},
+            "resources": pod.resources,
+            "securityContext": confined(),
+            "volumeMounts": mounts,
+        })
+    }
+}

@@ -1,0 +1,172 @@
+//! Brings a pipeline's topics and objects to its plan.
+
+use k8s_openapi::api::apps::v1::Deployment;
+use k8s_openapi::api::core::v1::{Pod, Secret};
+use kube::ResourceExt;
+use kube::api::{Patch, PatchParams, PostParams};
+use serde_json::json;
+use tailrace_api::Pipeline;
+use tailrace_engine::names::prefix;
+use tailrace_engine::plan::{PipelinePlan, StagePlan, interrupted, retiring_topics};
+
+use super::children::{Children, apply, pod_annotation, prune, stage_of};
+use super::objects::{DRAIN_ANNOTATION, PLAN_ANNOTATION, StageObjects, replicas};
+use crate::conditions::Verdict;
+use crate::context::Context;
+use crate::{Result, claim};
+
+#[derive(Default)]
+pub struct Outcome {
+    /// Whether the Deployments now name the plan.
+    pub applied: bool,
+    /// What keeps the pipeline from being ready, whatever its pods say.
+    pub obstacle: Option<Verdict>,
+    /// Whether something is left to remove.
+    pub untidy: bool,
+}
+
+impl Outcome {
+    pub fn held(obstacle: Verdict) -> Self {
+        Self { obstacle: Some(obstacle), ..Self::default() }
+    }
+}
+
+pub async fn roll_out(
+    cx: &Context,
+    pipeline: &Pipeline,
+    plan: &PipelinePlan,
+    children: &mut Children,
+) -> Result<Outcome> {
+    if !claim::take(cx, pipeline).await? {
+        return Ok(Outcome::held(Verdict::no(
+            "CleaningUp",
+            "the topics of a deleted pipeline of this name are being removed",
+        )));
+    }
+    let topics = plan.topics.clone();
+    let existing = match cx.kafka(move |kafka| kafka.create(&topics)).await {
+        Ok(existing) => existing,
+        Err(error) => return keep_running(cx, pipeline, children).await.and(Err(error)),
+    };
+    if let Some(obstacle) = make_way(cx, pipeline, plan, children).await? {
+        return Ok(Outcome::held(obstacle));
+    }
+    let stages: Vec<StageObjects> =
+        plan.stages.iter().map(|stage| StageObjects::new(pipeline, stage, &cx.config)).collect();
+    for stage in &stages {
+        apply_stage(cx, pipeline, stage, children).await?;
+    }
+    let names = |wanted: for<'a> fn(&'a StageObjects) -> Option<&'a String>| {
+        stages.iter().filter_map(wanted).cloned().collect::<Vec<_>>()
+    };
+    prune(cx, &mut children.deployments, &names(|stage| Some(&stage.name))).await?;
+    prune(cx, &mut children.services, &names(|stage| stage.plan.takes_uploads().then_some(&stage.name))).await?;
+
+    // Until its last pod is gone, an old plan needs its ConfigMap, topics and groups.
+    let plans = names(|stage| Some(&stage.plan_name));
+    let mut untidy = !children
+        .pods
+        .iter()
+        .all(|pod| pod.annotations().get(PLAN_ANNOTATION).is_some_and(|plan| plans.contains(plan)));
+    if !untidy {
+        prune(cx, &mut children.plans, &plans).await?;
+        let (prefix, plan) = (prefix(&pipeline.namespace().unwrap_or_default(), &plan.name), plan.clone());
+        untidy = cx
+            .kafka(move |kafka| kafka.prune(&prefix, Some(&plan)))
+            .await
+            .inspect_err(|error| tracing::debug!("{error}"))
+            .is_err();
+    }
+    let missing =
+        plan.stages.iter().find_map(|stage| Some((stage, stage.inputs().find(|topic| !existing.contains(*topic))?)));
+    let obstacle = missing.map(|(stage, topic)| {
+        Verdict::no("Waiting", format!("stage {:?}: the topic {topic} does not exist", stage.stage))
+    });
+    Ok(Outcome { applied: true, obstacle, untidy })
+}
+
+async fn apply_stage(
+    cx: &Context,
+    pipeline: &Pipeline,
+    stage: &StageObjects<'_>,
+    children: &mut Children,
+) -> Result<()> {
+    apply(cx, pipeline, &stage.config_map()?, &mut children.plans).await?;
+    if stage.plan.takes_uploads() {
+        let service = apply(cx, pipeline, &stage.service()?, &mut children.services).await?;
+        // The operator may create Secrets but not read them. One that exists is kept, so a user can bring a token.
+        let secrets = cx.api::<Secret>(&pipeline.namespace().unwrap_or_default());
+        match secrets.create(&PostParams::default(), &stage.token(&service)?).await {
+            Err(kube::Error::Api(status)) if status.code == 409 => {}
+            result => drop(result?),
+        }
+    }
+    apply(cx, pipeline, &stage.deployment()?, &mut children.deployments).await.map(drop)
+}
+
+/// Leaves the last good plan as it is, except that `suspend` and the number of workers still count.
+pub async fn keep_running(cx: &Context, pipeline: &Pipeline, children: &mut Children) -> Result<Outcome> {
+    for plan in &children.running {
+        steer(cx, &mut children.deployments, plan, replicas(pipeline, plan), "").await?;
+    }
+    Ok(Outcome::default())
+}
+
+/// Stops the stages whose topics change. Those that read a retiring topic first run on with only the segments that
+/// drain it. Gives what is still awaited.
+async fn make_way(
+    cx: &Context,
+    pipeline: &Pipeline,
+    plan: &PipelinePlan,
+    children: &mut Children,
+) -> Result<Option<Verdict>> {
+    let retiring = retiring_topics(&children.running, &plan.stages);
+    let stages = interrupted(&children.running, &plan.stages, &retiring);
+    let pods: Vec<&Pod> =
+        children.pods.iter().filter(|pod| stages.iter().any(|(stage, _)| stage.stage == stage_of(*pod))).collect();
+    let writing = pods.iter().any(|pod| pod.annotations().get(DRAIN_ANNOTATION).is_none_or(String::is_empty));
+    let mut full = retiring.first().filter(|_| writing).map(|(topic, _)| topic.to_string());
+    for (topic, group) in retiring.iter().map(|(topic, group)| (topic.to_string(), group.to_string())) {
+        let name = topic.clone();
+        if full.is_none() && !cx.kafka(move |kafka| kafka.is_drained(&topic, &group)).await? {
+            full = Some(name);
+        }
+    }
+    let mut stopped = pods.is_empty();
+    for (stage, topics) in &stages {
+        let draining = full.is_some() && !topics.is_empty() && !pipeline.spec.suspend;
+        stopped &= !steer(cx, &mut children.deployments, stage, draining.into(), &topics.join(",")).await?;
+    }
+    Ok(match full {
+        Some(topic) => Some(Verdict::no("Draining", format!("the old plan is finishing the rows in {topic}"))),
+        None => (!stopped).then(|| Verdict::no("Draining", "the stages whose topics change are stopping")),
+    })
+}
+
+/// Changes how many pods of a running stage there are and what they drain, and nothing else. Tells whether that was a
+/// change.
+async fn steer(
+    cx: &Context,
+    deployments: &mut [Deployment],
+    plan: &StagePlan,
+    replicas: i32,
+    drain: &str,
+) -> Result<bool> {
+    let Some(deployment) = deployments.iter_mut().find(|deployment| stage_of(*deployment) == plan.stage) else {
+        return Ok(false);
+    };
+    if deployment.spec.as_ref().and_then(|spec| spec.replicas) == Some(replicas)
+        && pod_annotation(deployment, DRAIN_ANNOTATION) == drain
+    {
+        return Ok(false);
+    }
+    // The old pods go first: they are the ones that must stop writing.
+    let patch = json!({"spec": {
+        "replicas": replicas,
+        "strategy": {"type": "Recreate", "rollingUpdate": null},
+        "template": {"metadata": {"annotations": {DRAIN_ANNOTATION: drain}}},
+    }});
+    let api = cx.api::<Deployment>(&deployment.namespace().unwrap_or_default());
+    *deployment = api.patch(&deployment.name_any(), &PatchParams::default(), &Patch::Merge(patch)).await?;
+    Ok(true)
+}
