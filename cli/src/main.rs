@@ -1,0 +1,77 @@
+//! The `tailrace` command.
+
+mod crds;
+mod install;
+mod load;
+mod operator;
+mod process;
+mod run;
+mod test;
+mod validate;
+mod worker;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// It also stands in for `malloc`, because librdkafka allocates for every message.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Streaming pipelines, on Kubernetes or in one process.
+#[derive(Parser)]
+#[command(
+    name = "tailrace",
+    version,
+    after_help = "Exit status: 0 done, with or without dead letters; 1 failed; 2 wrong manifest or call."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Runs manifests in one process
+    Run(run::Args),
+    /// Checks manifests, and prints each stage's columns
+    Validate(validate::Args),
+    /// Runs *.test.yaml cases: given rows, expected rows
+    Test(test::Args),
+    /// Prints the CustomResourceDefinitions
+    Crds(crds::Args),
+    /// Runs the operator; the chart does this
+    Operator(operator::Args),
+    /// Runs one stage; the operator's pods do this
+    Worker(worker::Args),
+    /// Copies the binary and its libraries to a folder, for a pod with another image
+    #[command(hide = true)]
+    Install(install::Args),
+}
+
+/// The manifests or the call are wrong. Each of its lines stands by itself.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Misuse(String);
+
+fn misuse<T>(message: impl ToString) -> anyhow::Result<T> {
+    Err(Misuse(message.to_string()).into())
+}
+
+fn main() -> ExitCode {
+    let result = match Cli::parse().command {
+        Command::Run(args) => run::main(&args),
+        Command::Validate(args) => validate::main(&args),
+        Command::Test(args) => test::main(&args),
+        Command::Crds(args) => crds::main(&args),
+        Command::Operator(args) => operator::main(args),
+        Command::Worker(args) => worker::main(args),
+        Command::Install(args) => install::main(&args),
+    };
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    if error.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    format!("{error:#}").lines().for_each(|line| eprintln!("error: {line}"));
+    ExitCode::from(if error.is::<Misuse>() { 2 } else { 1 })
+}

@@ -1,0 +1,39 @@
+//! `tailrace operator`.
+
+use anyhow::Result;
+use tailrace_api::PodSettings;
+use tailrace_kafka::Settings;
+use tailrace_operator::Config;
+
+use crate::process;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Kafka's bootstrap servers, as the pods reach them
+    #[arg(long, value_name = "HOST:PORT")]
+    kafka: String,
+    /// The image of the pipelines' pods
+    #[arg(long)]
+    image: String,
+    /// When that image is pulled
+    #[arg(long, default_value = "IfNotPresent", value_parser = ["Always", "IfNotPresent", "Never"])]
+    image_pull_policy: String,
+    /// The operator's own namespace, where it notes which pipelines have topics
+    #[arg(long)]
+    namespace: String,
+    /// Defaults for each pipeline's `pod`
+    #[arg(long, value_name = "JSON", default_value = "{}", value_parser = |text: &str| serde_json::from_str::<Box<PodSettings>>(text))]
+    pod: Box<PodSettings>,
+    /// The port of /metrics, /healthz and /readyz
+    #[arg(long, default_value_t = 9090)]
+    metrics_port: u16,
+}
+
+pub fn main(Args { kafka, image, image_pull_policy, namespace, pod, metrics_port }: Args) -> Result<()> {
+    process::log("info");
+    let config =
+        Config { namespace, kafka: Settings { bootstrap_servers: kafka }, image, image_pull_policy, pod: *pod };
+    let probes = process::listen_in_pod(metrics_port)?;
+    process::runtime()?
+        .block_on(async { Ok(tailrace_operator::run(config, tokio::net::TcpListener::from_std(probes)?).await?) })
+}

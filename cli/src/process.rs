@@ -1,0 +1,64 @@
+//! What long-running commands share: logging, a runtime, ports and signals.
+
+use std::io::IsTerminal;
+use std::net::{SocketAddr, TcpListener};
+use std::time::Duration;
+
+use anyhow::{Context as _, Result};
+use tailrace_worker::{Context, Stop};
+use tokio::runtime::Runtime;
+use tokio::signal::unix::{SignalKind, signal};
+use tracing_subscriber::EnvFilter;
+
+/// Within Kubernetes's 30 seconds. What is not committed by then is done again by the next process.
+const LONGEST_SHUTDOWN: Duration = Duration::from_secs(20);
+
+/// `RUST_LOG` replaces the default level.
+pub fn log(level: &str) {
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new(format!("warn,tailrace={level}")));
+    let terminal = std::io::stderr().is_terminal();
+    tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(std::io::stderr)
+        .with_ansi(terminal)
+        .with_target(false)
+        .init();
+}
+
+pub fn runtime() -> Result<Runtime> {
+    Ok(tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build()?)
+}
+
+pub fn listen(address: SocketAddr) -> Result<TcpListener> {
+    let listener = TcpListener::bind(address).with_context(|| format!("cannot listen on {address}"))?;
+    listener.set_nonblocking(true)?;
+    Ok(listener)
+}
+
+/// Listens on every address of a pod, whichever family its network has.
+pub fn listen_in_pod(port: u16) -> Result<TcpListener> {
+    listen((std::net::Ipv6Addr::UNSPECIFIED, port).into()).or_else(|_| listen(([0, 0, 0, 0], port).into()))
+}
+
+pub fn serve_probes(cx: &Context, listener: TcpListener) -> Result<()> {
+    let _inside = cx.runtime.enter();
+    cx.health.report(tailrace_worker::STARTING, "starting");
+    let listener = tokio::net::TcpListener::from_std(listener)?;
+    cx.runtime.spawn(tailrace_worker::serve_probes(listener, cx.health.clone(), cx.metrics.clone()));
+    Ok(())
+}
+
+/// The first SIGTERM or SIGINT lets the stages commit and end. A second one does not wait for that.
+pub fn stop_on_signal(runtime: &Runtime, stop: Stop) -> Result<()> {
+    let _inside = runtime.enter();
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    runtime.spawn(async move {
+        let mut next = async || tokio::select! { _ = terminate.recv() => (), _ = interrupt.recv() => () };
+        next().await;
+        stop.set();
+        let _ = tokio::time::timeout(LONGEST_SHUTDOWN, next()).await;
+        eprintln!("error: ended before the last commit");
+        std::process::exit(1);
+    });
+    Ok(())
+}

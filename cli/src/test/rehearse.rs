@@ -1,0 +1,135 @@
+//! Runs one case in memory. No sink outside is written, and no API is asked.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use anyhow::{Context as _, Result};
+use parking_lot::Mutex;
+use serde_json::Value;
+use tailrace_api::Format;
+use tailrace_engine::plan::{PipelinePlan, Replacement};
+use tailrace_worker::log::{File, MemoryLog, Meta, Records, RecordsBuilder, Stress};
+use tailrace_worker::{Context, Observer, Options, run_stages};
+use tempfile::TempDir;
+
+use super::case::{Case, Given, Row, Suite};
+use super::compare;
+use crate::load::Project;
+use crate::run::FinalRows;
+
+pub struct Rehearsal<'a> {
+    case: &'a Case,
+    plans: Vec<PipelinePlan>,
+    topics: Vec<(String, Records)>,
+    /// For each entry of `expect`: its pipeline, and its name there.
+    shown: Vec<(String, String)>,
+    _files: TempDir,
+}
+
+#[derive(Default)]
+struct Seen {
+    rows: Mutex<BTreeMap<(String, String), FinalRows>>,
+    letters: Mutex<Vec<Value>>,
+}
+
+impl Observer for Seen {
+    fn row(&self, pipeline: &str, name: &str, row: &[u8], retract: bool) {
+        self.rows.lock().entry((pipeline.into(), name.into())).or_default().apply(row, retract);
+    }
+
+    fn dead_letter(&self, letter: &[u8]) {
+        self.letters.lock().extend(serde_json::from_slice(letter).ok());
+    }
+}
+
+/// A row's `_partition`, `_key` and `_file` say where it comes from, and `_tombstone: true` leaves it without a value.
+fn message(row: &Row) -> (u32, Option<String>, Option<String>, Option<String>) {
+    let text = |name: &str| row.get(name).map(|value| value.as_str().map_or_else(|| value.to_string(), String::from));
+    let partition = row.get("_partition").and_then(Value::as_u64).unwrap_or(0).min(1023) as u32;
+    let mut fields = row.clone();
+    fields.retain(|name, _| !["_partition", "_key", "_file"].contains(&name.as_str()));
+    let payload = (row.get("_tombstone") != Some(&Value::Bool(true))).then(|| Value::Object(fields).to_string());
+    (partition, text("_key"), text("_file"), payload)
+}
+
+fn batches(messages: impl Iterator<Item = (u32, Option<String>, Option<String>, Option<String>)>) -> Vec<Records> {
+    let mut batches: Vec<(u32, RecordsBuilder)> = Vec::new();
+    for ((partition, key, file, payload), sequence) in messages.zip(0..) {
+        if batches.last().is_none_or(|(last, _)| *last != partition) {
+            batches.push((partition, RecordsBuilder::default()));
+        }
+        let meta = Meta {
+            sequence: Some(sequence),
+            file: file.map(|name| Arc::new(File { name, header: None })),
+            ..Meta::default()
+        };
+        let (key, payload) = (key.as_deref().map(str::as_bytes), payload.as_deref().map(str::as_bytes));
+        batches.last_mut().into_iter().for_each(|(_, batch)| batch.push(key, payload, meta.clone()));
+    }
+    batches.into_iter().map(|(partition, batch)| batch.finish(partition)).collect()
+}
+
+impl<'a> Rehearsal<'a> {
+    pub fn new(suite: &Suite, case: &'a Case) -> Result<Self> {
+        let within = || format!("{}, case {:?}", suite.file.display(), case.name);
+        let (mut project, files, mut topics) = (Project::load(&suite.manifests)?, TempDir::new()?, Vec::new());
+        for (number, (name, given)) in case.given.iter().enumerate() {
+            let (index, name) = project.source(name).with_context(within)?;
+            let source = project.manifests.pipelines[index].resource.spec.sources().find(|(other, _)| *other == name);
+            let driven = source.is_some_and(|(_, source)| source.file.is_some() || source.upload.is_some());
+            let mut topic = |records: Vec<Records>, format| {
+                topics.extend(records.into_iter().map(|records| (format!("given-{number}"), records)));
+                Replacement::Topic { name: format!("given-{number}"), format }
+            };
+            let replacement = match given {
+                Given::Rows(rows) => topic(batches(rows.iter().map(message)), Some(Format::Json)),
+                Given::Lines(lines) if !driven => {
+                    topic(batches(lines.iter().map(|line| (0, None, None, Some(line.clone())))), None)
+                }
+                Given::Lines(lines) => {
+                    let path = files.path().join(number.to_string()).join(&name);
+                    path.parent()
+                        .map_or(Ok(()), std::fs::create_dir)
+                        .and_then(|()| std::fs::write(&path, lines.join("\n")))?;
+                    Replacement::Files(vec![path.display().to_string()])
+                }
+                Given::Files { files } => {
+                    Replacement::Files(files.iter().map(|path| suite.beside(path).display().to_string()).collect())
+                }
+            };
+            project.overrides[index].sources.insert(name, replacement);
+        }
+        project.close_off();
+        let shown = case.expect.keys().map(|name| project.print(name)).collect::<Result<_>>().with_context(within)?;
+        let mut plans = project.plan("default")?;
+        plans.iter_mut().flat_map(|plan| &mut plan.stages).for_each(|stage| stage.delivery = None);
+        Ok(Self { case, plans, topics, shown, _files: files })
+    }
+
+    /// Gives what differs from the expected, and the most records that a stage read.
+    pub fn run(&self, stress: Stress, runtime: &tokio::runtime::Runtime) -> Result<(Vec<String>, u64)> {
+        let (log, seen) = (MemoryLog::new(&self.plans, stress), Arc::new(Seen::default()));
+        self.topics.iter().for_each(|(topic, records)| log.fill(topic, records.clone()));
+        let responses = Some(self.case.responses.iter().map(|(url, body)| (url.clone(), body.to_string())).collect());
+        let options = Options { responses, snapshot_after: 0, ..Options::default() };
+        let cx =
+            Context { observer: Some(seen.clone()), ..Context::new(Arc::new(log), runtime.handle().clone(), options)? };
+        let stages = || self.plans.iter().flat_map(|plan| &plan.stages);
+        if let Err(error) = run_stages(&cx, stages().map(|stage| (stage, None)).collect()) {
+            return Ok((vec![error.to_string()], 0));
+        }
+        let mut differences = Vec::new();
+        for ((name, expected), shown) in self.case.expect.iter().zip(&self.shown) {
+            let actual = seen.rows.lock().remove(shown).unwrap_or_default();
+            if actual.strays > 0 {
+                differences.push(format!("{name}: {} rows were taken back that had not been sent", actual.strays));
+            }
+            differences.extend(compare::rows(name, expected, &actual.rows()));
+        }
+        differences.extend(compare::letters(&self.case.dead_letters, &seen.letters.lock()));
+        Ok((
+            differences,
+            stages().map(|stage| cx.metrics.totals(&stage.pipeline, &stage.stage).records_in).max().unwrap_or(0),
+        ))
+    }
+}
