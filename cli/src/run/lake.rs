@@ -18,6 +18,8 @@ pub struct Lake {
     /// This process's name in consumer groups. The next process in the folder gets it again, and so takes over at
     /// once; one that runs at the same time gets another.
     pub member: String,
+    /// Only the first process in a folder runs the stages that have a driver. The others are further workers.
+    pub drives: bool,
     _lock: File,
 }
 
@@ -42,7 +44,7 @@ impl Lake {
                 if lock.metadata()?.len() == 0 {
                     write!(lock, "run-{}", digest(random()?))?;
                 }
-                return Ok(Self { member: fs::read_to_string(path)?, folder, _lock: lock });
+                return Ok(Self { member: fs::read_to_string(path)?, drives: number == 0, folder, _lock: lock });
             }
             anyhow::bail!("all names are taken")
         };

@@ -91,7 +91,8 @@ pub fn main(args: &Args) -> Result<()> {
         process::serve_probes(&cx, process::listen(address)?)?;
     }
     let (mut stages, mut address, began) = (Vec::new(), args.listen, Instant::now());
-    for stage in plans.iter().flat_map(|plan| &plan.stages) {
+    let drives = lake.as_ref().is_none_or(|lake| lake.drives);
+    for stage in plans.iter().flat_map(|plan| &plan.stages).filter(|stage| drives || !stage.is_driver()) {
         let uploads = lake.as_ref().filter(|_| stage.takes_uploads()).map(|lake| lake.uploads(stage, &mut address));
         stages.push((stage, uploads.transpose()?));
     }
@@ -156,6 +157,9 @@ fn check_fed(plans: &[PipelinePlan]) -> Result<()> {
             misuse(format!("stage {name:?} takes uploads; give it --input {name}=FILE"))
         }
         _ if drivers().count() == 0 => misuse("the stages read only each other's topics; give one --input NAME=FILE"),
-        _ => Ok(unfed.iter().for_each(|name| eprintln!("note: stage {name:?} takes uploads and has no --input"))),
+        _ => {
+            unfed.iter().for_each(|name| eprintln!("note: stage {name:?} takes uploads and has no --input"));
+            Ok(())
+        }
     }
 }

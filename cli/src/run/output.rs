@@ -130,8 +130,8 @@ impl Observer for Output {
     fn row(&self, _: &str, _: &str, row: &[u8], retract: bool) {
         let streams = &mut *self.streams.lock();
         let result = match &mut streams.held {
-            Some(held) if self.keyed || held.added < TABLE_ROWS => Ok(held.apply(row, retract)),
-            Some(_) => Ok(streams.not_held += 1),
+            Some(held) if self.keyed || held.added < TABLE_ROWS => return held.apply(row, retract),
+            Some(_) => return streams.not_held += 1,
             None if retract => {
                 self.line(&mut streams.stdout, [&row[..row.len() - 1], format!(",\"{DELETED}\":true}}").as_bytes()])
             }

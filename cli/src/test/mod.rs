@@ -36,7 +36,8 @@ pub struct Args {
 
 fn find(path: &Path, found: &mut Vec<PathBuf>) -> Result<()> {
     if !path.is_dir() {
-        return Ok(found.push(path.into()));
+        found.push(path.into());
+        return Ok(());
     }
     for entry in files_in(path, &[""])? {
         let name = entry.file_name().unwrap_or_default().to_string_lossy();

@@ -71,7 +71,9 @@ impl Lookup {
             (JoinType::LeftAnti, true) => Kind::Anti,
             (JoinType::LeftMark, true) => Kind::Mark,
             _ => {
-                return Err("a stream never ends, so no table row is ever known to lack a partner; use LEFT JOIN".into());
+                return Err(
+                    "a stream never ends, so no table row is ever known to lack a partner; use LEFT JOIN".into()
+                );
             }
         };
         let sides = join.on.iter().map(|(left, right)| if stream_first { (left, right) } else { (right, left) });

@@ -125,8 +125,11 @@ impl Builder {
             return Ok(());
         }
         let text = original.trim();
+        if text.is_empty() {
+            self.null();
+            return Ok(());
+        }
         let added = match (&mut self.values, &self.kind) {
-            _ if text.is_empty() => return Ok(self.null()),
             (Values::Integers(numbers), kind) => integer(text, kind, self.unit).map(|number| numbers.push(number)),
             (Values::Floats(numbers), _) => text::float(text).map(|number| numbers.push(number)),
             (Values::Decimals(numbers), &DataType::Decimal128(digits, scale)) => {

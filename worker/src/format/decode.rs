@@ -188,7 +188,8 @@ impl Decoder {
                 ));
             }
             if self.plan.columns.is_none() {
-                return Ok(objects.push(object(&layout.names, &cells)));
+                objects.push(object(&layout.names, &cells));
+                return Ok(());
             }
             for (cell, column) in cells.iter().zip(&layout.columns).filter(|(cell, _)| !cell.is_empty()) {
                 column.map_or(Ok(()), |column| self.fill(column, cell))?;

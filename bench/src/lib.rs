@@ -1,0 +1,4 @@
+//! Seeded inputs for the `cars` and `plugs` samples.
+
+pub mod cars;
+pub mod plugs;

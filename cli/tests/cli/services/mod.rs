@@ -1,0 +1,174 @@
+//! `tailrace run --kafka` against Apache Kafka and PostgreSQL, which `make integration` starts. Topics are written and
+//! read with kcat.
+
+mod chaos;
+mod kafka;
+mod outside;
+mod samples;
+mod state;
+mod uploads;
+mod web;
+
+use std::collections::BTreeMap;
+use std::process::{Child, Stdio};
+
+use serde_json::Value;
+use tailrace_e2e::{attempt, equal, eventually, json, json_lines, run, sorted};
+use tailrace_engine::plan::{Topic, TopicKind};
+use tailrace_kafka::{Admin, Settings};
+
+use crate::{Desk, pipeline};
+
+fn servers() -> String {
+    std::env::var("TAILRACE_TEST_KAFKA")
+        .expect("these tests need a broker: run `make integration`, or `make unit` for the others")
+}
+
+fn admin() -> Admin {
+    Admin::new(&Settings { bootstrap_servers: servers() }).unwrap()
+}
+
+fn create(topic: &str, partitions: i32) {
+    admin().create(&[Topic { name: topic.into(), partitions, kind: TopicKind::Sink }]).unwrap();
+    eventually("the topic", || admin().bounds(topic, partitions - 1).map_err(|error| error.to_string()));
+}
+
+/// Each line is a message. `more` are further arguments of kcat.
+fn produce(topic: &str, more: &str, lines: &str) {
+    let args =
+        format!("-P -b {} -t {topic} -X enable.idempotence=true -X partitioner=murmur2_random {more}", servers());
+    attempt("kcat", &args.split_whitespace().collect::<Vec<_>>(), lines).unwrap();
+}
+
+/// The committed messages, each with its `key`, `payload` and `partition`.
+fn messages(topic: &str) -> Vec<Value> {
+    let args =
+        format!("-C -e -q -J -b {} -t {topic} -X isolation.level=read_committed -X fetch.wait.max.ms=10", servers());
+    json_lines(&attempt("kcat", &args.split(' ').collect::<Vec<_>>(), "").unwrap_or_default())
+}
+
+fn rows(topic: &str) -> Vec<Value> {
+    messages(topic).iter().filter_map(|message| message["payload"].as_str().map(json)).collect()
+}
+
+fn final_rows(topic: &str) -> Vec<Value> {
+    let last: BTreeMap<_, _> =
+        messages(topic).into_iter().map(|m| (m["key"].to_string(), m["payload"].as_str().map(json))).collect();
+    last.into_values().flatten().collect()
+}
+
+#[track_caller]
+fn expect_rows(read: impl Fn() -> Vec<Value>, expected: &[Value]) {
+    eventually("the rows", || {
+        let (actual, expected) = (sorted(&read()), sorted(expected));
+        let first = actual.iter().zip(&expected).find(|(actual, expected)| actual != expected);
+        equal((actual.len(), first), (expected.len(), None))
+    });
+}
+
+fn psql(query: &str) -> String {
+    attempt("psql", &["-XAtq", "-v", "ON_ERROR_STOP=1", "-c", query], "").unwrap_or_else(|failure| failure)
+}
+
+fn table(name: &str) -> Vec<Value> {
+    psql(&format!("SET timezone = 'UTC'; SELECT to_jsonb(t) FROM {name} t"))
+        .lines()
+        .filter_map(|row| serde_json::from_str(row).ok())
+        .collect()
+}
+
+/// Manifests in a folder of their own, under a namespace of their own.
+struct Deployment {
+    desk: Desk,
+    name: &'static str,
+    args: String,
+    variables: Vec<(&'static str, String)>,
+}
+
+/// Killed when it is dropped.
+struct Process(Child);
+
+impl Deployment {
+    /// `$-` in the spec stands for the name and a hyphen, which keeps the tests' topics apart.
+    fn new(name: &'static str, spec: &str) -> Self {
+        let deployment = Self::of(name, "-f p.yaml");
+        deployment.edit(spec);
+        deployment
+    }
+
+    fn of(name: &'static str, args: &str) -> Self {
+        let database = ["PGUSER", "PGHOST", "PGPORT"].map(|name| std::env::var(name).unwrap_or_default());
+        let url = format!(
+            "user={} host={} port={} dbname=postgres password=p@ss/word",
+            database[0], database[1], database[2]
+        );
+        let args = format!("run {args} --kafka {} --namespace {name} --listen 127.0.0.1:0", servers());
+        Self { desk: Desk::new(), name, args, variables: vec![("DATABASE_URL", url)] }
+    }
+
+    fn edit(&self, spec: &str) {
+        self.desk.write("p.yaml", pipeline(&spec.replace("$-", &format!("{}-", self.name))));
+    }
+
+    fn start(&self) -> Process {
+        self.start_with("")
+    }
+
+    fn start_with(&self, more: &str) -> Process {
+        let log = std::fs::File::options().create(true).append(true).open(self.desk.path("log")).unwrap();
+        Process(
+            self.desk
+                .command(&format!("{} {more}", self.args))
+                .envs(self.variables.clone())
+                .stdout(Stdio::null())
+                .stderr(log)
+                .spawn()
+                .unwrap(),
+        )
+    }
+
+    #[track_caller]
+    fn expect_in_log(&self, words: &str) {
+        eventually(words, || Some(self.desk.read("log")).filter(|log| !log.contains(words)).map_or(Ok(()), Err));
+    }
+
+    fn internal(&self, name: &str) -> String {
+        format!("tailrace.{}.pipeline.test.{name}", self.name)
+    }
+
+    fn dead_letters(&self) -> Vec<Value> {
+        rows(&self.internal("dead-letters"))
+    }
+}
+
+impl Drop for Deployment {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("{}", self.desk.read("log"));
+        }
+    }
+}
+
+impl Process {
+    fn signal(&self, name: &str) {
+        run("kill", &[&format!("-{name}"), &self.0.id().to_string()]);
+    }
+
+    #[track_caller]
+    fn status(&mut self) -> Option<i32> {
+        eventually("the process to end", || self.0.try_wait().unwrap().ok_or_else(String::new)).code()
+    }
+
+    /// A process that is stopped before it handles signals has no status.
+    #[track_caller]
+    fn stop(mut self) {
+        self.signal("TERM");
+        assert!(matches!(self.status(), Some(0) | None));
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.0.kill().and_then(|()| self.0.wait());
+    }
+}

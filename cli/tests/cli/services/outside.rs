@@ -1,0 +1,129 @@
+//! What talks to the world outside Kafka: the `postgres` and `webhook` sinks, and the `http` step.
+
+use serde_json::{Value, json};
+use tailrace_e2e::eventually;
+
+use super::web::Server;
+use super::{Deployment, create, expect_rows, produce, psql, rows, table};
+
+fn reasons(deployment: &Deployment) -> Vec<Value> {
+    deployment.dead_letters().iter().map(|letter| letter["reason"].clone()).collect()
+}
+
+#[test]
+fn postgres_follows_a_keyed_stream_and_text_stays_text() {
+    let spec = r#"  stages:
+    - name: store
+      source:
+        kafka: {topic: $-in}
+        schema: 'id TEXT, "we""ird; --" TEXT, at TIMESTAMP, tags ARRAY<INT>, bytes BYTEA, gone BOOLEAN'
+        key: [id]
+        deletedColumn: gone
+      sink:
+        postgres: {url: "postgres://${PGUSER}:${PGPASSWORD}@127.0.0.1:PORT/postgres", table: 'odd"; DROP'}"#;
+    let deployment = Deployment::new("keyed", &spec.replace("PORT", &std::env::var("PGPORT").unwrap()));
+    create("keyed-in", 1);
+    let hostile = "'); DROP TABLE x; -- \\ \"";
+    let full = json!({"id": hostile, "we\"ird; --": hostile, "at": "2024-01-01T00:00:00+00:00", "tags": [1, null], "bytes": "00ff", "gone": null});
+    produce(
+        "keyed-in",
+        "",
+        &format!("{full}\n{{\"id\": \"a\"}}\n{{\"id\": \"b\"}}\n{{}}\n{{\"id\": \"nul \\u0000\"}}\n"),
+    );
+    let _running = deployment.start();
+    let ids = || table(r#""odd""; DROP""#).iter().map(|row| json!([row["id"], row["tags"]])).collect();
+    expect_rows(ids, &[json!([hostile, [1, null]]), json!(["a", null]), json!(["b", null]), json!([null, null])]);
+    assert_eq!(
+        psql(r#"SELECT "we""ird; --", bytes, extract(epoch FROM at)::int FROM "odd""; DROP" WHERE at IS NOT NULL"#),
+        format!("{hostile}|\\x00ff|1704067200\n")
+    );
+    expect_rows(|| reasons(&deployment), &[json!("PostgreSQL: unsupported Unicode escape sequence")]);
+
+    psql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'tailrace'");
+    produce("keyed-in", "", "{\"id\": \"a\", \"tags\": [2]}\n{\"id\": \"b\", \"gone\": true}\n{\"gone\": true}\n");
+    expect_rows(ids, &[json!([hostile, [1, null]]), json!(["a", [2]])]);
+}
+
+#[test]
+fn postgres_refuses_single_rows_and_a_wrong_password_costs_none() {
+    let spec = "  stages: [{name: store, source: {kafka: {topic: $-in}, format: csv, schema: n INT}, sink: {postgres: {url: '${DATABASE_URL}', table: positive}}}]";
+    let mut deployment = Deployment::new("checked", spec);
+    assert_eq!(psql("CREATE TABLE positive (n INT CHECK (n > 0), note TEXT DEFAULT 'kept')"), "");
+    create("checked-in", 1);
+    produce("checked-in", "", "1\n-2\n3\n");
+    let right = deployment.variables[0].1.clone();
+    deployment.variables[0].1 = right.replace("p@ss/word", "s3cret");
+    let wrong = deployment.start();
+    deployment.expect_in_log("password authentication failed");
+    assert!(!deployment.desk.read("log").contains("s3cret") && deployment.dead_letters().is_empty());
+    wrong.stop();
+
+    deployment.variables[0].1 = right;
+    let _running = deployment.start();
+    expect_rows(|| table("positive"), &[json!({"n": 1, "note": "kept"}), json!({"n": 3, "note": "kept"})]);
+    expect_rows(
+        || reasons(&deployment),
+        &[json!(r#"PostgreSQL: new row for relation "positive" violates check constraint "positive_n_check""#)],
+    );
+}
+
+#[test]
+fn a_webhook_gets_a_failed_row_again_under_the_same_key() {
+    let server = Server::new(|request, number| match (number, request.body.as_str()) {
+        (1 | 2, _) => (503, String::new()),
+        (_, r#"{"n":3}"#) => (422, String::new()),
+        _ => (204, String::new()),
+    });
+    let sink = format!("{{webhook: {{url: '{}/hook', headers: {{Authorization: 'Bearer ${{TOKEN}}'}}}}}}", server.url);
+    let mut deployment = Deployment::new(
+        "hook",
+        &format!(
+            "  stages: [{{name: post, source: {{kafka: {{topic: $-in}}, format: csv, schema: n INT}}, sink: {sink}}}]"
+        ),
+    );
+    deployment.variables.push(("TOKEN", "abc".into()));
+    create("hook-in", 1);
+    produce("hook-in", "", "1\n2\n3\n4\n");
+    let _running = deployment.start();
+    let requests =
+        eventually("all requests", || Some(server.requests()).filter(|all| all.len() == 6).ok_or_else(String::new));
+    assert_eq!(
+        requests.iter().map(|request| tailrace_e2e::json(&request.body)["n"].clone()).collect::<Value>(),
+        json!([1, 2, 2, 2, 3, 4])
+    );
+    let keys: Vec<&String> = requests.iter().map(|request| &request.headers["idempotency-key"]).collect();
+    assert_eq!(keys.windows(2).map(|pair| pair[0] == pair[1]).collect::<Vec<_>>(), [false, true, true, false, false]);
+    assert_eq!((requests[0].path.as_str(), requests[0].headers["authorization"].as_str()), ("/hook", "Bearer abc"));
+    expect_rows(|| reasons(&deployment), &[json!("the webhook answered 422 Unprocessable Entity")]);
+}
+
+#[test]
+fn the_http_step_asks_once_for_each_url_and_an_outage_makes_no_dead_letter() {
+    let server = Server::new(|request, number| match request.path.as_str() {
+        _ if number < 2 => (500, String::new()),
+        "/none" => (404, String::new()),
+        path => (200, json!({"length": path.len()}).to_string()),
+    });
+    let step = format!(
+        "http: {{url: '{}/{{line}}', schema: length INT, cache: 1h, concurrency: 1, perMinute: 600}}",
+        server.url
+    );
+    let deployment = Deployment::new(
+        "api",
+        &format!(
+            "  stages: [{{name: ask, source: {{kafka: {{topic: $-in}}, format: text}}, steps: [{step}], sink: {{kafka: {{topic: $-out}}}}}}]"
+        ),
+    );
+    create("api-in", 1);
+    let (_running, mut expected) = (deployment.start(), Vec::new());
+    for _ in 0..2 {
+        produce("api-in", "", "ab\nnone\nab\n");
+        expected.extend([
+            json!({"line": "ab", "length": 3}),
+            json!({"line": "none", "length": null}),
+            json!({"line": "ab", "length": 3}),
+        ]);
+        expect_rows(|| rows("api-out"), &expected);
+    }
+    assert_eq!((server.requests().len(), deployment.dead_letters().len()), (4, 0));
+}

@@ -1,0 +1,85 @@
+//! Helpers for tests that use Tailrace as a person would: through `helm`, `kubectl`, `curl` and its own command.
+
+mod cluster;
+pub mod pandemic;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+pub use cluster::{Broker, Namespace, Uploader};
+
+/// A path in the repository.
+pub fn repository(path: &str) -> String {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path).display().to_string()
+}
+
+/// A file or folder of the real input data, if that is here.
+pub fn real_data(path: &str) -> Option<PathBuf> {
+    let found = std::env::var_os("TAILRACE_DATA").map(|root| Path::new(&root).join(path)).filter(|path| path.exists());
+    if found.is_none() {
+        // Not through `eprintln!`, which the test harness would swallow.
+        let _ = writeln!(std::io::stderr(), "skipped on real data: $TAILRACE_DATA/{path} is absent");
+    }
+    found
+}
+
+/// Gives a program's standard output, or all that it said when it failed.
+pub fn attempt(program: &str, args: &[&str], input: &str) -> Result<String, String> {
+    let mut command = Command::new(program);
+    command.args(args).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = command.spawn().map_err(|error| format!("{program}: {error}"))?;
+    // A program that fails at once does not read its input, and its own words say more.
+    let _ = child.stdin.take().map(|mut stdin| stdin.write_all(input.as_bytes()));
+    let output = child.wait_with_output().map_err(|error| error.to_string())?;
+    let (stdout, stderr) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+    if output.status.success() { Ok(stdout.into()) } else { Err(format!("{program} {args:?}: {stdout}{stderr}")) }
+}
+
+#[track_caller]
+pub fn run(program: &str, args: &[&str]) -> String {
+    attempt(program, args, "").unwrap_or_else(|failure| panic!("{failure}"))
+}
+
+#[track_caller]
+pub fn json(text: &str) -> Value {
+    serde_json::from_str(text).unwrap_or_else(|error| panic!("{error}: {text}"))
+}
+
+pub fn json_lines(text: &str) -> Vec<Value> {
+    text.lines().map(json).collect()
+}
+
+/// Rows in an order that does not depend on theirs.
+pub fn sorted(rows: &[Value]) -> Vec<String> {
+    let mut lines: Vec<String> = rows.iter().map(Value::to_string).collect();
+    lines.sort();
+    lines
+}
+
+/// Looks until it succeeds, and else panics with the last failure.
+#[track_caller]
+pub fn eventually<T>(what: &str, mut look: impl FnMut() -> Result<T, String>) -> T {
+    let began = Instant::now();
+    loop {
+        match look() {
+            Ok(found) => return found,
+            Err(failure) if began.elapsed() > Duration::from_secs(180) => {
+                panic!("waited in vain for {what}: {failure}")
+            }
+            Err(_) => std::thread::sleep(Duration::from_millis(250)),
+        }
+    }
+}
+
+/// For [`eventually`].
+pub fn equal<T: PartialEq + std::fmt::Debug>(actual: T, expected: T) -> Result<(), String> {
+    if actual == expected {
+        Ok(())
+    } else {
+        Err(format!("{actual:?} is not {expected:?}").chars().take(3000).collect())
+    }
+}

@@ -1,0 +1,41 @@
+//! Deleting a Pipeline removes what was its own, keeps its datasets, and waits for nobody.
+
+use tailrace_e2e::{Broker, Namespace, Uploader, equal, eventually};
+
+use crate::{pipeline, zone};
+
+#[test]
+fn a_pipeline_is_deleted_while_the_broker_is_away_and_cleared_up_when_it_is_back() {
+    let namespace = Namespace::new("delete");
+    let stages = "  stages:
+    - {name: take, source: {upload: {}}}
+    - {name: keep, source: {stage: take}, sink: {dataset: raw/things}}";
+    namespace.apply(&(zone("raw", "{tier: Raw}") + &pipeline("things", stages)));
+    namespace.wait_for("things", "Running");
+    Uploader::new(&namespace, "things-take").post("a.json", "{\"id\": 1}\n", "a");
+    eventually("the row", || equal(namespace.rows("raw/things").len(), 1));
+    assert!(namespace.topics_and_groups().contains(&"pipeline.things.keep".into()), "its group");
+
+    Broker::system("scale statefulset/tailrace-kafka --replicas=0");
+    Broker::system("wait --for=delete pod/tailrace-kafka-0 --timeout=2m");
+    namespace.apply(&pipeline("later", "  stages: [{name: take, source: {upload: {}}, sink: {log: {}}}]"));
+    let verdict = std::panic::catch_unwind(|| {
+        assert!(namespace.wait_for("later", "BrokerUnavailable").contains("does not answer"));
+        namespace.kubectl("delete pipelines/things pipelines/later --timeout=10s");
+        eventually("their objects to go", || equal(namespace.names("deployments,services,secrets"), vec![]));
+    });
+    Broker::system("scale statefulset/tailrace-kafka --replicas=1");
+    Broker::system("rollout status statefulset/tailrace-kafka --timeout=3m");
+    verdict.unwrap();
+
+    eventually("only the dataset to be left", || equal(namespace.topics_and_groups(), vec!["raw.things".into()]));
+    assert_eq!(namespace.rows("raw/things").len(), 1);
+    let entry = &namespace.get("zone/raw")["status"]["datasets"][0];
+    assert_eq!((entry["name"].as_str(), entry["writer"].as_str()), (Some("things"), None));
+
+    // Under the same name it starts anew: the key of the first upload is forgotten.
+    namespace.apply(&pipeline("things", stages));
+    namespace.wait_for("things", "Running");
+    assert_eq!(Uploader::new(&namespace, "things-take").post("a.json", "{\"id\": 1}\n", "a").1["repeated"], false);
+    eventually("the second row", || equal(namespace.rows("raw/things").len(), 2));
+}

@@ -1,0 +1,88 @@
+//! `pod` is honoured, and a pod's trouble shows in status.
+
+use serde_json::json;
+use tailrace_e2e::{Namespace, Uploader, equal, eventually, repository};
+
+use crate::pipeline;
+
+#[test]
+fn hello_greets_and_counts() {
+    let namespace = Namespace::new("hello");
+    namespace.kubectl(&format!("apply -f {}", repository("config/samples/hello")));
+    namespace.kubectl("wait --for=condition=Ready pipeline/hello --timeout=3m");
+    let answer = Uploader::new(&namespace, "hello-greet").post("names.csv", "name\nworld\n\"\"\n", "a");
+    assert_eq!(answer, (200, json!({"file": "names.csv", "records": 2, "dead_letters": 1, "repeated": false})));
+    eventually("the greeting", || equal(namespace.logs("greet").contains(r#"{"greeting":"Hello, world!"}"#), true));
+
+    let pod = &namespace.names("pods")[0];
+    let metrics =
+        namespace.kubectl(&format!("get --raw /api/v1/namespaces/{}/pods/{pod}:9090/proxy/metrics", namespace.0));
+    assert!(metrics.contains(r#"tailrace_records_in_total{pipeline="hello",stage="greet"} 2"#), "{metrics}");
+    assert!(
+        metrics.contains(r#"tailrace_dead_letters_total{cause="parse",pipeline="hello",stage="greet"} 1"#),
+        "{metrics}"
+    );
+
+    namespace.kubectl("delete deployment/hello-greet --cascade=foreground");
+    eventually("the Deployment to come back", || equal(namespace.names("deployments"), vec!["hello-greet".into()]));
+}
+
+#[test]
+fn a_stage_runs_in_another_image_with_its_volumes_and_variables() {
+    let namespace = Namespace::new("pod");
+    let image = std::env::var("TAILRACE_OTHER_IMAGE").unwrap();
+    let spec = format!(
+        "  pod:
+    image: {image}
+    env: [{{name: WHO, value: pipeline}}, {{name: KEPT, value: kept}}]
+    volumes: [{{name: in, mountPath: /in, configMap: {{name: files}}}}]
+  tables: [{{name: names, key: [id], source: {{file: {{path: /in/names.csv}}, format: csv, schema: 'id INT, name TEXT'}}}}]
+  stages:
+    - name: copy
+      source: {{file: {{path: /in/*.json}}, schema: id INT}}
+      steps: [sql: SELECT name FROM input JOIN names USING (id)]
+      sink: {{file: {{path: /out/names.csv, format: csv}}}}
+      pod:
+        resources: {{limits: {{memory: 300Mi, cpu: 1}}}}
+        env: [{{name: WHO, value: stage}}]
+        volumes: [{{name: out, mountPath: /out, emptyDir: {{}}}}]"
+    );
+    let files = r#"{apiVersion: v1, kind: ConfigMap, metadata: {name: files}, data: {names.csv: "id,name\n1,one\n2,two", a.json: '{"id": 2}'}}"#;
+    namespace.apply(&format!("{}---\n{files}", pipeline("files", &spec)));
+    namespace.wait_for("files", "Running");
+    eventually("the file", || {
+        equal(namespace.kubectl("exec deployment/files-copy -- cat /out/names.csv"), "name\ntwo\n".into())
+    });
+    let variables = namespace.kubectl("exec deployment/files-copy -- env");
+    assert!(
+        ["WHO=stage", "KEPT=kept", "TAILRACE_MEMORY_LIMIT=314572800"].iter().all(|line| variables.contains(line)),
+        "{variables}"
+    );
+}
+
+#[test]
+fn status_names_what_keeps_a_stage_from_working() {
+    let namespace = Namespace::new("trouble");
+    let stage = |name: &str, source: &str, sink: &str| {
+        pipeline(name, &format!("  stages: [{{name: a, source: {source}, sink: {sink}}}]"))
+    };
+    namespace.kubectl("create service clusterip taken-a --tcp=80");
+    let cases = [
+        ("topic", "{kafka: {topic: absent}}", "{log: {}}", "Waiting", "the topic absent does not exist"),
+        ("folder", "{file: {path: /absent}}", "{log: {}}", "Failing", "there is no file or folder /absent"),
+        (
+            "variable",
+            "{upload: {}}",
+            "{webhook: {url: '${ABSENT}'}}",
+            "Failing",
+            "the environment variable ABSENT is not set",
+        ),
+        ("taken", "{upload: {}}", "{log: {}}", "NameTaken", "the Service taken-a exists"),
+    ];
+    namespace.apply(&cases.map(|(name, source, sink, ..)| stage(name, source, sink)).concat());
+    for (name, _, _, reason, words) in cases {
+        eventually(words, || {
+            Some(namespace.wait_for(name, reason)).filter(|message| !message.contains(words)).map_or(Ok(()), Err)
+        });
+    }
+}
