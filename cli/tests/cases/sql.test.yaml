@@ -16,8 +16,8 @@ spec:
       source: *sales
       steps:
         - sql: |
-            SELECT s.id, a.title, EXISTS (SELECT 1 FROM articles b WHERE b.shelf = s.text) AS shelved
-            FROM input s LEFT JOIN articles a ON a.id = s.id AND s.n >= a.floor
+            SELECT s.id, a.title FROM input s LEFT JOIN articles a ON a.id = s.id AND s.n >= a.floor
+            WHERE s.text IS NULL OR EXISTS (SELECT 1 FROM articles b WHERE b.shelf = s.text)
     - name: shelves
       source: *sales
       steps:
@@ -80,12 +80,12 @@ cases:
   - name: outer, mark and anti joins
     given:
       articles: [{id: 1, title: ink, shelf: A, floor: 0}, {id: 2, title: pen, floor: 10}]
-      lookups: &rows [{id: 1, n: 1, text: A}, {id: 2, n: 1}, {id: 2, n: 10}, {id: 3, n: 1}, {n: 1}]
+      lookups: &rows [{id: 1, n: 1, text: A}, {id: 1, n: 1, text: B}, {id: 2, n: 1}, {id: 2, n: 10}, {id: 3, n: 1}, {n: 1}]
       unknown: *rows
     expect:
       lookups:
-        - {id: 1, title: ink, shelved: true}
-        - {id: 2, title: null, shelved: false}
+        - {id: 1, title: ink}
+        - {id: 2, title: null}
         - {id: 2, title: pen}
         - {id: 3, title: null}
         - {id: null, title: null}

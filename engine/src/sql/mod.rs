@@ -162,6 +162,9 @@ pub fn environment() -> (ExecutionProps, PhysicalPlanningContext) {
 
 /// An expression ready to evaluate. Arithmetic that overflows fails, where DataFusion would wrap around.
 pub fn physical(expression: &Expr, schema: &DFSchema) -> Result<Physical> {
+    if expression.exists(|part| Ok(matches!(part, Expr::Exists(_) | Expr::InSubquery(_) | Expr::ScalarSubquery(_))))? {
+        return Err("a subquery can only be a condition, WHERE EXISTS (…) or WHERE x IN (…); else use LEFT JOIN".into());
+    }
     let (properties, context) = environment();
     checked(create_physical_expr(expression, schema, &properties, &context)?)
 }

@@ -139,7 +139,10 @@ impl<H: Handler> Session<'_, H> {
                 }
                 // A writer that failed has ended too, and nothing may be concluded from that.
                 Event::End if cx.stop.is_set() => break,
-                Event::End => ended = true,
+                Event::End => {
+                    self.handler.refresh(&mut self.transaction)?;
+                    ended = true;
+                }
             }
             settled = true;
             for slot in self.slots.values_mut() {

@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 use super::{Input, Row, check, seeds, time};
 
 const MERGEABLE: &str = "count(*) AS n, count(v) AS c, sum(v) AS s, min(v) AS lo, max(v) AS hi, avg(v) AS mean, \
-    count(DISTINCT v) AS kinds, sum(v) FILTER (WHERE v > 10) AS large, last_value(id ORDER BY t, id) AS last, var_pop(v) AS spread";
+    count(DISTINCT v) AS kinds, sum(v) FILTER (WHERE v > 10) AS large, last_value(id ORDER BY t, id) AS last, var_pop(v) AS spread, \
+    nth_value(id, 2 ORDER BY id DESC) AS second";
 
 /// A median makes the step keep its state in another way, so each window is tried with and without one.
 fn select(median: bool) -> String {
@@ -17,7 +18,10 @@ fn aggregates(rows: &[&Row], median: bool) -> Value {
     values.sort_unstable();
     let (count, sum) = (values.len(), values.iter().copied().reduce(|a, b| a + b));
     let mean = sum.map(|sum| sum as f64 / count as f64);
+    let mut ids: Vec<i64> = rows.iter().map(|row| row.id).collect();
+    ids.sort_unstable();
     let mut result = json!({
+        "second": ids.iter().nth_back(1),
         "k": rows[0].k, "n": rows.len(), "c": count, "s": sum, "lo": values.first(), "hi": values.last(), "mean": mean,
         "kinds": values.iter().collect::<BTreeSet<_>>().len(),
         "large": values.iter().copied().filter(|&value| value > 10).reduce(|a, b| a + b),

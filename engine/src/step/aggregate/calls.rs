@@ -2,7 +2,8 @@
 
 use std::{ops::Range, sync::Arc};
 
-use arrow::array::{ArrayRef, AsArray};
+use arrow::array::{ArrayRef, AsArray, BooleanArray};
+use arrow::compute::{SortColumn, lexsort_to_indices, take, take_arrays};
 use arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::{EmitTo, Expr, GroupsAccumulator};
@@ -55,7 +56,41 @@ impl Call {
         self.arguments.iter().map(array).collect()
     }
 
-    pub fn accumulator(&self) -> Result<Box<dyn GroupsAccumulator>> {
+    /// Whether it relies on getting its rows in the order of its `ORDER BY`, as `nth_value` does.
+    fn needs_order(&self) -> bool {
+        !self.function.order_bys().is_empty() && self.function.order_sensitivity().hard_requires()
+    }
+
+    /// An accumulator that has taken these rows and no others.
+    pub fn accumulate(
+        &self,
+        arguments: &[ArrayRef],
+        groups: &[usize],
+        filter: Option<&BooleanArray>,
+        count: usize,
+    ) -> Result<Box<dyn GroupsAccumulator>> {
+        let mut accumulator = self.accumulator()?;
+        if !self.needs_order() {
+            accumulator.update_batch(arguments, groups, filter, count)?;
+            return Ok(accumulator);
+        }
+        let terms = self.function.order_bys();
+        let keys = arguments[arguments.len() - terms.len()..].iter().zip(terms);
+        let keys: Vec<_> =
+            keys.map(|(values, term)| SortColumn { values: values.clone(), options: Some(term.options) }).collect();
+        let order = lexsort_to_indices(&keys, None)?;
+        let groups: Vec<usize> = order.values().iter().map(|&row| groups[row as usize]).collect();
+        let filter = filter.map(|filter| take(filter, &order, None)).transpose()?;
+        accumulator.update_batch(
+            &take_arrays(arguments, &order, None)?,
+            &groups,
+            filter.as_ref().map(AsArray::as_boolean),
+            count,
+        )?;
+        Ok(accumulator)
+    }
+
+    fn accumulator(&self) -> Result<Box<dyn GroupsAccumulator>> {
         if self.function.groups_accumulator_supported() {
             return Ok(self.function.create_groups_accumulator()?);
         }
@@ -127,7 +162,14 @@ impl Accumulators {
     pub fn update(&mut self, calls: &Calls, inputs: &[ArrayRef], groups: &[usize], count: usize) -> Result<()> {
         for (call, accumulator) in calls.all.iter().zip(&mut self.0) {
             let filter = call.filter.map(|input| inputs[input].as_boolean());
-            accumulator.update_batch(&call.arguments(inputs, groups.len())?, groups, filter, count)?;
+            let arguments = call.arguments(inputs, groups.len())?;
+            if call.needs_order() {
+                // Only a merge keeps the order across batches.
+                let states = call.accumulate(&arguments, groups, filter, count)?.state(EmitTo::All)?;
+                accumulator.merge_batch(&states, &(0..count).collect::<Vec<_>>(), count)?;
+            } else {
+                accumulator.update_batch(&arguments, groups, filter, count)?;
+            }
         }
         Ok(())
     }

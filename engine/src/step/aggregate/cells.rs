@@ -157,9 +157,9 @@ impl Cell for Bag {
                 real.push(row.is_some());
             }
         }
-        let mut accumulator = call.accumulator()?;
-        accumulator.update_batch(&self.codec.decode(rows)?, &owners, Some(&real.into()), groups.len())?;
-        Ok(accumulator.evaluate(EmitTo::All)?)
+        Ok(call
+            .accumulate(&self.codec.decode(rows)?, &owners, Some(&real.into()), groups.len())?
+            .evaluate(EmitTo::All)?)
     }
 
     fn clear(&mut self, group: usize) {
