@@ -1,5 +1,6 @@
 //! The `Pipeline` and `Zone` resources. Their doc comments become the descriptions that `kubectl explain` shows.
 
+mod checkup;
 mod dataset;
 pub mod manifest;
 mod pipeline;
@@ -10,6 +11,7 @@ mod zone;
 use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition;
 use kube::CustomResourceExt;
 
+pub use checkup::{Checkup, OUT_OF_MEMORY};
 pub use dataset::DatasetName;
 pub use pipeline::*;
 pub use problem::{Path, Problem, did_you_mean};

@@ -27,6 +27,8 @@ kafka:
       limits: {memory: 1536Mi}
 
 operator:
+  # One leads, and the others stand by.
+  replicas: 2
   resources:
     requests: {cpu: 20m, memory: 48Mi}
     limits: {memory: 256Mi}

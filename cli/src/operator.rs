@@ -18,9 +18,12 @@ pub struct Args {
     /// When that image is pulled
     #[arg(long, default_value = "IfNotPresent", value_parser = ["Always", "IfNotPresent", "Never"])]
     image_pull_policy: String,
-    /// The operator's own namespace, where it notes which pipelines have topics
+    /// The operator's own namespace, where it keeps its Lease and notes which pipelines have topics
     #[arg(long)]
     namespace: String,
+    /// This replica's name in the Lease
+    #[arg(long, env = "HOSTNAME")]
+    identity: String,
     /// Defaults for each pipeline's `pod`
     #[arg(long, value_name = "JSON", default_value = "{}", value_parser = |text: &str| serde_json::from_str::<Box<PodSettings>>(text))]
     pod: Box<PodSettings>,
@@ -29,11 +32,23 @@ pub struct Args {
     metrics_port: u16,
 }
 
-pub fn main(Args { kafka, image, image_pull_policy, namespace, pod, metrics_port }: Args) -> Result<()> {
+pub fn main(Args { kafka, image, image_pull_policy, namespace, identity, pod, metrics_port }: Args) -> Result<()> {
     process::log("info");
-    let config =
-        Config { namespace, kafka: Settings { bootstrap_servers: kafka }, image, image_pull_policy, pod: *pod };
+    let config = Config {
+        namespace,
+        identity,
+        kafka: Settings { bootstrap_servers: kafka },
+        image,
+        image_pull_policy,
+        pod: *pod,
+    };
     let probes = process::listen_in_pod(metrics_port)?;
-    process::runtime()?
-        .block_on(async { Ok(tailrace_operator::run(config, tokio::net::TcpListener::from_std(probes)?).await?) })
+    let runtime = process::runtime()?;
+    let result = runtime.block_on(async {
+        let (probes, mut signals) = (tokio::net::TcpListener::from_std(probes)?, process::Signals::new()?);
+        Ok(tailrace_operator::run(config, probes, signals.next()).await?)
+    });
+    // A call to a broker that is away would hold up the end.
+    runtime.shutdown_background();
+    result
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::{Context as _, Result};
 use tailrace_worker::{Context, Stop};
 use tokio::runtime::Runtime;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 
 /// Within Kubernetes's 30 seconds. What is not committed by then is done again by the next process.
@@ -42,21 +42,33 @@ pub fn listen_in_pod(port: u16) -> Result<TcpListener> {
 
 pub fn serve_probes(cx: &Context, listener: TcpListener) -> Result<()> {
     let _inside = cx.runtime.enter();
-    cx.health.report(tailrace_worker::STARTING, "starting");
+    cx.health.starting(tailrace_worker::STARTING);
     let listener = tokio::net::TcpListener::from_std(listener)?;
     cx.runtime.spawn(tailrace_worker::serve_probes(listener, cx.health.clone(), cx.metrics.clone()));
     Ok(())
 }
 
+/// SIGTERM and SIGINT.
+pub struct Signals(Signal, Signal);
+
+impl Signals {
+    pub fn new() -> Result<Self> {
+        Ok(Self(signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?))
+    }
+
+    pub async fn next(&mut self) {
+        tokio::select! { _ = self.0.recv() => (), _ = self.1.recv() => () }
+    }
+}
+
 /// The first SIGTERM or SIGINT lets the stages commit and end. A second one does not wait for that.
 pub fn stop_on_signal(runtime: &Runtime, stop: Stop) -> Result<()> {
     let _inside = runtime.enter();
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut signals = Signals::new()?;
     runtime.spawn(async move {
-        let mut next = async || tokio::select! { _ = terminate.recv() => (), _ = interrupt.recv() => () };
-        next().await;
+        signals.next().await;
         stop.set();
-        let _ = tokio::time::timeout(LONGEST_SHUTDOWN, next()).await;
+        let _ = tokio::time::timeout(LONGEST_SHUTDOWN, signals.next()).await;
         eprintln!("error: ended before the last commit");
         std::process::exit(1);
     });

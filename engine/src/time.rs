@@ -41,11 +41,14 @@ pub struct Progress {
     pub watermark: i64,
     /// The writer has nothing to read, so nobody should wait for it.
     pub idle: bool,
+    /// The writer only passes on what it was told, as all others of its side do. One of them may still be working on
+    /// rows when another has passed on the watermark behind those, so none is left out by itself.
+    pub relayed: bool,
 }
 
 impl Default for Progress {
     fn default() -> Self {
-        Self { watermark: DAWN, idle: false }
+        Self { watermark: DAWN, idle: false, relayed: false }
     }
 }
 
@@ -77,21 +80,33 @@ impl SourceClock {
         self.ended = true;
     }
 
+    /// For a reader that finds out anew whether its input has ended.
+    pub fn reopen(&mut self) {
+        self.ended = false;
+    }
+
     pub fn has_ended(&self) -> bool {
         self.ended
+    }
+
+    /// When, by the clock, its progress changes without a record: when it falls idle, and from then on if it follows
+    /// the clock.
+    pub fn deadline(&self, settings: &EventTime, idle: bool) -> Option<i64> {
+        let changes = !self.ended && (!idle || (settings.follow_clock && self.highest.is_some()));
+        self.heard.filter(|_| changes).map(|heard| heard.saturating_add(settings.idle_after.micros()))
     }
 
     /// `caught_up` says that the partition is read to its end: a reader that is merely behind is never idle.
     pub fn progress(&mut self, settings: Option<&EventTime>, now: i64, caught_up: bool) -> Progress {
         let Some(settings) = settings.filter(|_| !self.ended) else {
-            return Progress { watermark: if self.ended { END } else { DAWN }, idle: false };
+            return Progress { watermark: if self.ended { END } else { DAWN }, ..Progress::default() };
         };
         let silence = now - *self.heard.get_or_insert(now);
         let idle = caught_up && silence >= settings.idle_after.micros();
         // Whole seconds, so that an idle stage commits once a second and not at every turn.
         let run_on = if idle && settings.follow_clock { silence - silence % 1_000_000 } else { 0 };
         let watermark = self.highest.map_or(DAWN, |highest| (highest + run_on).saturating_sub(settings.delay.micros()));
-        Progress { watermark, idle }
+        Progress { watermark, idle, relayed: false }
     }
 }
 
@@ -116,7 +131,7 @@ impl Frontier {
         let lanes = self.sides.entry(lane.side).or_default();
         lanes.resize(lanes.len().max(lane.count.max(lane.index + 1) as usize), Progress::default());
         let known = &mut lanes[lane.index as usize];
-        *known = Progress { watermark: known.watermark.max(progress.watermark), idle: progress.idle };
+        *known = Progress { watermark: known.watermark.max(progress.watermark), ..progress };
     }
 
     /// The lowest watermark of the writers at work. When all are idle it is the highest, which is where leaving them
@@ -125,12 +140,41 @@ impl Frontier {
         if self.sides.len() < sides {
             return Progress::default();
         }
-        let open = || self.sides.values().flatten().filter(|lane| lane.watermark != END);
+        let open = || self.sides.values().flat_map(|lanes| voices(lanes)).filter(|lane| lane.watermark != END);
         let lowest = open().filter(|lane| !lane.idle).map(|lane| lane.watermark).min();
-        match (lowest, open().map(|lane| lane.watermark).max()) {
-            (Some(watermark), _) => Progress { watermark, idle: false },
-            (None, Some(watermark)) => Progress { watermark, idle: true },
-            (None, None) => Progress { watermark: END, idle: false },
+        let (watermark, idle) = match (lowest, open().map(|lane| lane.watermark).max()) {
+            (Some(watermark), _) => (watermark, false),
+            (None, Some(watermark)) => (watermark, true),
+            (None, None) => (END, false),
+        };
+        Progress { watermark, idle, relayed: true }
+    }
+}
+
+/// The lanes of one side, of which those that relay speak as one.
+fn voices(lanes: &[Progress]) -> impl Iterator<Item = Progress> {
+    let together =
+        |a: Progress, b: Progress| Progress { watermark: a.watermark.min(b.watermark), idle: a.idle && b.idle, ..a };
+    let relayed = lanes.iter().copied().filter(|lane| lane.relayed).reduce(together);
+    lanes.iter().copied().filter(|lane| !lane.relayed).chain(relayed)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn watermark(relayed: bool, lanes: [(i64, bool); 2]) -> i64 {
+        let mut frontier = Frontier::default();
+        for ((watermark, idle), index) in lanes.into_iter().zip(0..) {
+            frontier.update(Lane { side: 0, index, count: 2 }, Progress { watermark, idle, relayed });
         }
+        frontier.progress(1).watermark
+    }
+
+    #[test]
+    fn an_idle_source_partition_is_left_out_but_not_a_lane_that_has_yet_to_pass_on_the_news() {
+        assert_eq!(watermark(false, [(10, true), (50, false)]), 50);
+        assert_eq!(watermark(true, [(10, true), (50, false)]), 10);
+        assert_eq!(watermark(true, [(10, true), (50, true)]), 10);
     }
 }

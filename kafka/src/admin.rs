@@ -22,7 +22,7 @@ pub struct Admin {
     pub settings: Settings,
     client: AdminClient<Quiet>,
     /// Sees the true ends of partitions, past open transactions.
-    probe: BaseConsumer<Quiet>,
+    pub(crate) probe: BaseConsumer<Quiet>,
 }
 
 fn options() -> AdminOptions {
@@ -67,15 +67,15 @@ impl Admin {
         Ok(Self { settings: settings.clone(), client: settings.client().create_with_context(Quiet)?, probe })
     }
 
-    fn answer<T>(&self, result: Result<T, KafkaError>) -> Result<T> {
+    pub(crate) fn answer<T>(&self, result: Result<T, KafkaError>) -> Result<T> {
         // Nobody else takes the probe's reports of lost connections from its queue.
         while self.probe.poll(Duration::ZERO).is_some() {}
-        result.map_err(|error| match error.rdkafka_error_code() {
-            Some(Code::BrokerTransportFailure | Code::AllBrokersDown | Code::OperationTimedOut) => {
-                Error::Unreachable(self.settings.bootstrap_servers.clone())
-            }
-            _ => error.into(),
-        })
+        result.map_err(|error| self.settings.explain(error))
+    }
+
+    /// Whether any broker answers soon. The topic only keeps the answer short.
+    pub fn answers(&self, topic: &str) -> bool {
+        self.answer(self.probe.fetch_metadata(Some(topic), Duration::from_millis(1500))).is_ok()
     }
 
     pub fn topics(&self) -> Result<BTreeSet<String>> {
@@ -231,6 +231,6 @@ fn one(topic: &str, partition: i32, offset: i64) -> Result<TopicPartitionList> {
     Ok(list)
 }
 
-fn offset(offset: Offset) -> Option<i64> {
+pub(crate) fn offset(offset: Offset) -> Option<i64> {
     if let Offset::Offset(number) = offset { Some(number) } else { None }
 }

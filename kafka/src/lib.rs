@@ -1,7 +1,11 @@
-//! What the operator and the workers share of Kafka: how to connect, which topics to keep, and how to read one to its
-//! true end. All calls block.
+//! What the operator and the workers share of Kafka: how to connect, which topics to keep, how to read one to its true
+//! end, and how groups stand. All calls block.
 
 mod admin;
+mod committed;
+mod members;
+mod report;
+mod sampler;
 mod scan;
 
 use std::time::Duration;
@@ -9,9 +13,14 @@ use std::time::Duration;
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::ConsumerContext;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::producer::{DeliveryResult, ProducerContext};
 use rdkafka::{ClientConfig, ClientContext};
 
 pub use admin::Admin;
+pub use committed::{Commit, Commits};
+pub use members::transactional_id;
+pub use report::Report;
+pub use sampler::Sampler;
 pub use scan::Scan;
 
 /// The largest message in our topics. The dead letter of the largest record must fit, escaped.
@@ -51,6 +60,9 @@ impl Settings {
             .set("reconnect.backoff.max.ms", "1000")
             .set("topic.metadata.refresh.interval.ms", "30000")
             .set_log_level(RDKafkaLogLevel::Warning);
+        if let Ok(contexts) = std::env::var("TAILRACE_KAFKA_DEBUG") {
+            config.set("debug", contexts).set_log_level(RDKafkaLogLevel::Debug);
+        }
         config
     }
 
@@ -70,6 +82,31 @@ impl Settings {
             .set("fetch.error.backoff.ms", "50")
             .set("queued.max.messages.kbytes", "16384");
         config
+    }
+
+    /// For a static member of a group. The operator takes a dead one's place with the same settings.
+    pub fn member(&self, group: &str, member: &str) -> ClientConfig {
+        let mut config = self.consumer(group);
+        config
+            .set("group.protocol", "classic")
+            .set("partition.assignment.strategy", "cooperative-sticky")
+            .set("group.instance.id", member)
+            .set("session.timeout.ms", "10000")
+            // A member learns of a rebalance from its next heartbeat.
+            .set("heartbeat.interval.ms", "100")
+            // A restore happens between two polls, as does the wait for a sink or an API that is down.
+            .set("max.poll.interval.ms", "86400000");
+        config
+    }
+
+    fn explain(&self, error: KafkaError) -> Error {
+        use RDKafkaErrorCode::{AllBrokersDown, BrokerTransportFailure, OperationTimedOut};
+        match error.rdkafka_error_code() {
+            Some(BrokerTransportFailure | AllBrokersDown | OperationTimedOut) => {
+                Error::Unreachable(self.bootstrap_servers.clone())
+            }
+            _ => error.into(),
+        }
     }
 }
 
@@ -92,6 +129,12 @@ impl ClientContext for Quiet {
 }
 
 impl ConsumerContext for Quiet {}
+
+impl ProducerContext for Quiet {
+    type DeliveryOpaque = ();
+
+    fn delivery(&self, _: &DeliveryResult, (): ()) {}
+}
 
 /// Whether librdkafka gets over this error of a consumer by itself.
 pub fn passes(error: &KafkaError) -> bool {

@@ -2,11 +2,11 @@
 
 use std::fmt::Debug;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use futures::Stream;
 use k8s_openapi::NamespaceResourceScope;
+use k8s_openapi::api::core::v1::ObjectReference;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
 use kube::api::{Patch, PatchParams};
 use kube::core::DeserializeGuard;
@@ -15,12 +15,14 @@ use kube::runtime::events::{Event, EventType, Recorder};
 use kube::runtime::reflector::{self, Store};
 use kube::runtime::{WatchStreamExt, watcher};
 use kube::{Api, Client, Resource, ResourceExt};
-use prometheus::{IntCounterVec, Opts, Registry};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::json;
 use tailrace_kafka::Admin;
 
+use crate::board::Board;
 use crate::catalog::Accepted;
+use crate::metrics::Metrics;
+use crate::pipeline::Turn;
 use crate::{Config, Error, Result};
 
 pub const MANAGER: &str = "tailrace";
@@ -48,46 +50,37 @@ impl<
 /// One object that does not decode would otherwise stop the watch of all.
 pub type Guarded<K> = DeserializeGuard<K>;
 
+/// It lasts for one term as the leader.
 pub struct Context {
     pub client: Client,
     pub config: Config,
+    pub metrics: Metrics,
     pub accepted: Accepted,
-    /// Set once the Pipelines and Zones have been listed.
-    pub ready: AtomicBool,
-    pub registry: Registry,
-    reconciles: IntCounterVec,
+    pub board: Board,
+    pub turn: Turn,
     kafka: Arc<Admin>,
-    recorder: Recorder,
 }
 
 impl Context {
-    pub fn new(client: Client, config: Config) -> Result<Self> {
-        let options = Opts::new("tailrace_operator_reconciles_total", "Reconciles, by kind and result.");
-        let (registry, reconciles) =
-            (Registry::new(), IntCounterVec::new(options, &["kind", "result"]).map_err(Error::internal)?);
-        registry.register(Box::new(reconciles.clone())).map_err(Error::internal)?;
-        let (kafka, recorder) = (Arc::new(Admin::new(&config.kafka)?), Recorder::new(client.clone(), MANAGER.into()));
-        Ok(Self {
-            client,
-            config,
-            accepted: Accepted::default(),
-            ready: AtomicBool::new(false),
-            registry,
-            reconciles,
-            kafka,
-            recorder,
-        })
+    pub fn new(client: Client, config: Config, metrics: Metrics, kafka: Arc<Admin>) -> Self {
+        let (accepted, board, turn) = Default::default();
+        Self { client, config, metrics, accepted, board, turn, kafka }
     }
 
     pub fn api<K: Object>(&self, namespace: &str) -> Api<K> {
         Api::namespaced(self.client.clone(), namespace)
     }
 
-    /// A copy of all objects of a kind, and the stream of changes, deletions too, that keeps it up to date.
-    pub fn mirror<K: Object>(&self) -> (Store<Guarded<K>>, impl Stream<Item = watcher::Result<Guarded<K>>> + use<K>) {
+    /// A copy of the objects of a kind that `labels` select, and the stream of changes, deletions too, that keeps it up
+    /// to date.
+    pub fn mirror<K: Object>(
+        &self,
+        labels: &str,
+    ) -> (Store<Guarded<K>>, impl Stream<Item = watcher::Result<Guarded<K>>> + use<K>) {
         let (store, writer) = reflector::store();
-        let changes = watcher(Api::<Guarded<K>>::all(self.client.clone()), watcher::Config::default());
-        (store, changes.default_backoff().reflect(writer).touched_objects())
+        let changes = watcher(Api::<Guarded<K>>::all(self.client.clone()), watcher::Config::default().labels(labels));
+        let changes = changes.default_backoff().modify(|object| object.meta_mut().managed_fields = None);
+        (store, changes.reflect(writer).touched_objects())
     }
 
     /// Calls Kafka, which blocks, on another thread.
@@ -108,27 +101,28 @@ impl Context {
         }
     }
 
-    /// Tells of a condition's change in an Event. One that is lost is no reason to fail.
+    /// Tells of a condition's change in an Event.
     pub async fn announce<K: Object>(&self, object: &K, condition: &Condition, warning: bool) {
+        self.tell(&object.object_ref(&()), warning, &condition.reason, &condition.message).await;
+    }
+
+    /// Writes an Event. One that is lost is no reason to fail.
+    pub async fn tell(&self, about: &ObjectReference, warning: bool, reason: &str, note: &str) {
         // An Event's note has at most 1 kB.
-        let note = condition.message[..condition.message.floor_char_boundary(1000)].to_owned();
-        tracing::info!(kind = %K::kind(&()), namespace = object.namespace(), name = object.name_any(), reason = condition.reason, "{note}");
+        let note = note[..note.floor_char_boundary(1000)].to_owned();
+        tracing::info!(kind = about.kind, namespace = about.namespace, name = about.name, reason, "{note}");
         let type_ = if warning { EventType::Warning } else { EventType::Normal };
-        let event = Event {
-            type_,
-            reason: condition.reason.clone(),
-            note: Some(note),
-            action: "Reconcile".into(),
-            secondary: None,
-        };
-        if let Err(error) = self.recorder.publish(&event, &object.object_ref(&())).await {
+        let event =
+            Event { type_, reason: reason.into(), note: Some(note), action: "Reconcile".into(), secondary: None };
+        // A recorder that is kept folds Events with one reason into a series, and drops their notes.
+        if let Err(error) = Recorder::new(self.client.clone(), MANAGER.into()).publish(&event, about).await {
             tracing::warn!("cannot write an Event: {error}");
         }
     }
 
     /// Counts a reconcile that tells whether all is as it should be.
     pub fn conclude(&self, kind: &str, settled: Result<bool>) -> Result<Action> {
-        self.reconciles.with_label_values(&[kind, if settled.is_ok() { "ok" } else { "error" }]).inc();
+        self.metrics.reconciles.with_label_values(&[kind, if settled.is_ok() { "ok" } else { "error" }]).inc();
         Ok(if settled? { Action::await_change() } else { Action::requeue(SOON) })
     }
 }

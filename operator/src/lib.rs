@@ -1,25 +1,37 @@
-//! The controllers of Pipelines and Zones.
+//! The controllers of Pipelines and Zones, the autoscaler and the supervisor.
 
+pub mod autoscale;
+mod board;
 mod catalog;
 mod claim;
 mod conditions;
 mod context;
+mod fleet;
+mod lease;
+mod metrics;
 mod pipeline;
 mod server;
+mod supervise;
 mod zone;
 
 use std::sync::Arc;
 
 use tailrace_api::PodSettings;
+use tailrace_kafka::Admin;
 use tokio::net::TcpListener;
 
 use context::Context;
+use fleet::Fleet;
+use lease::Elector;
+use metrics::Metrics;
 
 /// What the chart decides.
 #[derive(Clone, Debug)]
 pub struct Config {
     /// The operator's own.
     pub namespace: String,
+    /// Tells this replica from the others.
+    pub identity: String,
     pub kafka: tailrace_kafka::Settings,
     /// The image that holds this release of `tailrace`.
     pub image: String,
@@ -65,13 +77,45 @@ impl Error {
     }
 }
 
-/// Runs until SIGTERM or SIGINT. If any part ends, all do, so the operator never seems well while half of it is gone.
-pub async fn run(config: Config, probes: TcpListener) -> Result<()> {
-    let cx = Arc::new(Context::new(kube::Client::try_default().await?, config)?);
-    tokio::select! {
-        () = pipeline::control(cx.clone()) => Ok(()),
-        () = zone::control(cx.clone()) => Ok(()),
-        () = claim::control(cx.clone()) => Ok(()),
-        result = server::serve(probes, cx) => result.map_err(Error::internal),
-    }
+/// Runs until `stop` ends, and acts only while it holds the Lease. If any part ends, all do, so the operator never seems
+/// well while half of it is gone.
+pub async fn run(config: Config, probes: TcpListener, stop: impl Future<Output = ()>) -> Result<()> {
+    let (client, metrics) = (kube::Client::try_default().await?, Metrics::new().map_err(Error::internal)?);
+    let (elector, kafka) = (Elector::new(client.clone(), &config), Arc::new(Admin::new(&config.kafka)?));
+    let terms = async {
+        loop {
+            let term = elector.acquire().await;
+            tracing::info!("this replica leads");
+            metrics.leader.set(1);
+            // Nothing is remembered of an earlier term, because another leader may have acted since.
+            let cx = Arc::new(Context::new(client.clone(), config.clone(), metrics.clone(), kafka.clone()));
+            tokio::select! {
+                biased;
+                () = elector.hold(term) => tracing::warn!("this replica has lost its Lease, and stands by"),
+                result = lead(cx) => return result,
+            }
+            metrics.leader.set(0);
+        }
+    };
+    let result = tokio::select! {
+        () = stop => Ok(()),
+        result = terms => result,
+        result = server::serve(probes, metrics.clone(), elector.contact.clone()) => result.map_err(Error::internal),
+    };
+    elector.release().await;
+    result
+}
+
+async fn lead(cx: Arc<Context>) -> Result<()> {
+    let (fleet, mirroring) = Fleet::new(&cx);
+    // Each is a task, so that a long plan delays no other part, and ends with the term.
+    let mut parts = tokio::task::JoinSet::new();
+    parts.spawn(mirroring);
+    parts.spawn(pipeline::control(cx.clone()));
+    parts.spawn(zone::control(cx.clone()));
+    parts.spawn(claim::control(cx.clone()));
+    parts.spawn(autoscale::control(cx.clone(), fleet.clone()));
+    parts.spawn(supervise::control(cx, fleet));
+    parts.join_next().await;
+    Err(Error::internal("a part of the operator has ended"))
 }

@@ -1,24 +1,21 @@
 //! The operator's `/metrics`, `/healthz` and `/readyz`.
 
-use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-
-use axum::extract::State;
 use axum::http::{StatusCode, header::CONTENT_TYPE};
 use axum::{Router, routing::get};
-use prometheus::{TEXT_FORMAT, TextEncoder};
+use prometheus::TEXT_FORMAT;
 
-use crate::context::Context;
+use crate::lease::Contact;
+use crate::metrics::Metrics;
 
-pub async fn serve(listener: tokio::net::TcpListener, cx: Arc<Context>) -> std::io::Result<()> {
-    let metrics = async |State(cx): State<Arc<Context>>| {
-        ([(CONTENT_TYPE, TEXT_FORMAT)], TextEncoder::new().encode_to_string(&cx.registry.gather()).unwrap_or_default())
-    };
-    let ready = async |State(cx): State<Arc<Context>>| match cx.ready.load(Relaxed) {
+/// A replica is ready while it leads or could take over.
+pub async fn serve(listener: tokio::net::TcpListener, metrics: Metrics, contact: Contact) -> std::io::Result<()> {
+    let ready = async move || match contact.is_recent() {
         true => (StatusCode::OK, "ready\n"),
-        false => (StatusCode::SERVICE_UNAVAILABLE, "Pipelines and Zones have not been listed\n"),
+        false => (StatusCode::SERVICE_UNAVAILABLE, "the Lease cannot be read\n"),
     };
-    let routes =
-        Router::new().route("/metrics", get(metrics)).route("/healthz", get("alive\n")).route("/readyz", get(ready));
-    axum::serve(listener, routes.with_state(cx)).await
+    let routes = Router::new()
+        .route("/metrics", get(async move || ([(CONTENT_TYPE, TEXT_FORMAT)], metrics.render())))
+        .route("/healthz", get("alive\n"))
+        .route("/readyz", get(ready));
+    axum::serve(listener, routes).await
 }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use parking_lot::{Condvar, Mutex};
 
 use crate::log::Log;
-use crate::{Error, Metrics, Result};
+use crate::{Error, Health, Metrics, Result};
 
 pub struct Context {
     pub log: Arc<dyn Log>,
@@ -76,29 +76,6 @@ impl Stop {
         let mut stopped = self.0.0.lock();
         self.0.1.wait_while_for(&mut stopped, |stopped| !*stopped, time);
         if *stopped { Err(Error::Stopped) } else { Ok(()) }
-    }
-}
-
-/// For each segment that is not at work, the reason.
-#[derive(Clone, Default)]
-pub struct Health(Arc<Mutex<BTreeMap<String, String>>>);
-
-impl Health {
-    /// Tells whether the reason is new.
-    pub fn report(&self, part: &str, trouble: &str) -> bool {
-        self.0.lock().insert(part.into(), trouble.into()).is_none_or(|old| old != trouble)
-    }
-
-    pub fn clear(&self, part: &str) {
-        self.0.lock().remove(part);
-    }
-
-    pub(crate) fn of(&self, part: &str) -> Option<String> {
-        self.0.lock().get(part).cloned()
-    }
-
-    pub(crate) fn troubles(&self) -> Vec<String> {
-        self.0.lock().values().cloned().collect()
     }
 }
 

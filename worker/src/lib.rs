@@ -2,6 +2,7 @@
 
 mod context;
 mod format;
+mod health;
 mod http;
 pub mod log;
 mod metrics;
@@ -10,7 +11,8 @@ mod server;
 mod sink;
 mod source;
 
-pub use context::{Context, Health, Observer, Options, Stop, Uploads};
+pub use context::{Context, Observer, Options, Stop, Uploads};
+pub use health::Health;
 pub use metrics::{Metrics, Totals};
 pub use run::{STARTING, run_stages};
 pub use server::serve_probes;

@@ -2,6 +2,7 @@
 
 mod lookup;
 mod pod;
+mod scaling;
 mod sink;
 mod source;
 mod stateful;
@@ -16,7 +17,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{DatasetName, NAME, Span};
-pub use {lookup::*, pod::*, sink::*, source::*, stateful::*, status::*, step::*, window::*};
+pub use {lookup::*, pod::*, scaling::*, sink::*, source::*, stateful::*, status::*, step::*, window::*};
 
 /// A Pipeline reads records, passes them through steps and writes the results, exactly once.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -90,25 +91,12 @@ pub struct Stage {
     /// Where the rows go. A stage that another stage reads needs none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sink: Option<Sink>,
-    /// How many workers run. A stage with a `file` or `upload` source always has one pod.
+    /// Bounds for the number of workers, which follows the lag. A stage with a `file` or `upload` source always has one pod.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scaling: Option<Scaling>,
     /// Settings for this stage's pods, laid over those of the pipeline.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pod: Option<PodSettings>,
-}
-
-/// How many workers run.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Scaling {
-    /// The number of workers that always run. Workers beyond the number of partitions stand by.
-    #[serde(default = "one")]
-    #[schemars(range(min = 1, max = 1024))]
-    pub min: i32,
-}
-
-fn one() -> i32 {
-    1
 }
 
 /// Keyed data that every worker holds in memory.

@@ -1,6 +1,8 @@
 //! What the operator reports about a Pipeline.
 
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
+use std::collections::BTreeMap;
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -14,7 +16,7 @@ pub struct PipelineStatus {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub observed_generation: Option<i64>,
     /// `Planned` says whether the spec is right; while it is not, the last good plan keeps running. `Ready` says
-    /// whether all pods run the present spec.
+    /// whether all pods run the present spec. `Degraded` says that a stage fails again and again.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
@@ -47,14 +49,40 @@ pub struct StageStatus {
     pub replicas: i32,
     /// The number of pods that are ready.
     pub ready_replicas: i32,
-    /// How often the containers of its present pods have restarted.
+    /// How many records wait for it. Behind another stage this is an estimate. It is absent while Kafka does not tell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lag: Option<i64>,
+    /// How many records a second arrive for its workers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rate: Option<f64>,
+    /// How often one of its pods has failed or was taken away.
     pub restarts: i32,
+    /// The restarts by their cause: `Crashed`, `OutOfMemory`, `Deleted`, `Evicted`, `NodeLost`, `Frozen`, `Stalled` or
+    /// `CutOff`.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub restart_causes: BTreeMap<String, i32>,
+    /// The last change to its number of workers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_scaling: Option<Rescale>,
     /// Why one of its pods cannot start, or last failed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_failure: Option<String>,
     /// Where it takes uploads, inside the cluster.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub url: Option<String>,
+}
+
+/// A change to the number of a stage's workers.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Rescale {
+    /// When it was decided.
+    pub time: Time,
+    /// The number before.
+    pub from: i32,
+    /// The number after.
+    pub to: i32,
+    /// Why.
+    pub reason: String,
 }
 
 /// A dataset that a pipeline writes.

@@ -627,17 +627,37 @@ spec:
                           x-kubernetes-list-type: map
                       type: object
                     scaling:
-                      description: How many workers run. A stage with a `file` or `upload` source always has one pod.
+                      description: Bounds for the number of workers, which follows the lag. A stage with a `file` or `upload` source always has one pod.
                       nullable: true
                       properties:
-                        min:
-                          default: 1
-                          description: The number of workers that always run. Workers beyond the number of partitions stand by.
+                        catchUp:
+                          default: 30s
+                          description: |-
+                            The time in which the workers should clear a lag, beside what arrives; at least 1s. A stage shrinks when it has
+                            needed fewer for twice this time, but after 10s at the earliest and 2m at the latest.
+                          maxLength: 40
+                          pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                          type: string
+                        max:
+                          description: The most workers. There are never more than partitions with work, unless `min` says so.
                           format: int32
                           maximum: 1024.0
                           minimum: 1.0
+                          nullable: true
+                          type: integer
+                        min:
+                          default: 0
+                          description: |-
+                            The number of workers that always run. With 0, an idle stage has no pod, and its next record waits a few
+                            seconds for one.
+                          format: int32
+                          maximum: 1024.0
+                          minimum: 0.0
                           type: integer
                       type: object
+                      x-kubernetes-validations:
+                      - message: min is above max
+                        rule: '!has(self.max) || self.min <= self.max'
                     sink:
                       description: Where the rows go. A stage that another stage reads needs none.
                       nullable: true
@@ -1461,7 +1481,7 @@ spec:
               conditions:
                 description: |-
                   `Planned` says whether the spec is right; while it is not, the last good plan keeps running. `Ready` says
-                  whether all pods run the present spec.
+                  whether all pods run the present spec. `Degraded` says that a stage fails again and again.
                 items:
                   description: Condition contains details for one aspect of the current state of this API Resource.
                   properties:
@@ -1521,16 +1541,51 @@ spec:
                 items:
                   description: One running stage.
                   properties:
+                    lag:
+                      description: How many records wait for it. Behind another stage this is an estimate. It is absent while Kafka does not tell.
+                      format: int64
+                      nullable: true
+                      type: integer
                     lastFailure:
                       description: Why one of its pods cannot start, or last failed.
                       nullable: true
                       type: string
+                    lastScaling:
+                      description: The last change to its number of workers.
+                      nullable: true
+                      properties:
+                        from:
+                          description: The number before.
+                          format: int32
+                          type: integer
+                        reason:
+                          description: Why.
+                          type: string
+                        time:
+                          description: When it was decided.
+                          format: date-time
+                          type: string
+                        to:
+                          description: The number after.
+                          format: int32
+                          type: integer
+                      required:
+                      - from
+                      - reason
+                      - time
+                      - to
+                      type: object
                     name:
                       description: The stage's name.
                       type: string
                     plan:
                       description: The ConfigMap that holds its plan.
                       type: string
+                    rate:
+                      description: How many records a second arrive for its workers.
+                      format: double
+                      nullable: true
+                      type: number
                     readyReplicas:
                       description: The number of pods that are ready.
                       format: int32
@@ -1539,8 +1594,16 @@ spec:
                       description: The number of pods that it should have.
                       format: int32
                       type: integer
+                    restartCauses:
+                      additionalProperties:
+                        format: int32
+                        type: integer
+                      description: |-
+                        The restarts by their cause: `Crashed`, `OutOfMemory`, `Deleted`, `Evicted`, `NodeLost`, `Frozen`, `Stalled` or
+                        `CutOff`.
+                      type: object
                     restarts:
-                      description: How often the containers of its present pods have restarted.
+                      description: How often one of its pods has failed or was taken away.
                       format: int32
                       type: integer
                     url:

@@ -51,7 +51,7 @@ spec:
     matchLabels: {{- $selector | nindent 6 }}
   template:
     metadata:
-      labels: {{- $labels | nindent 8 }}
+      labels: {{- $selector | nindent 8 }}
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false

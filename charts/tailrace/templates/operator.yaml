@@ -5,8 +5,7 @@ metadata:
   namespace: {{ .Release.Namespace }}
   labels: {{- include "tailrace.labels" (list . "operator") | nindent 4 }}
 spec:
-  replicas: 1
-  strategy: {type: Recreate}
+  replicas: {{ .Values.operator.replicas }}
   selector:
     matchLabels: {{- include "tailrace.selector" (list . "operator") | nindent 6 }}
   template:
@@ -18,6 +17,12 @@ spec:
       imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
       nodeSelector: {{ toJson .Values.operator.nodeSelector }}
       tolerations: {{ toJson .Values.operator.tolerations }}
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: {{- include "tailrace.selector" (list . "operator") | nindent 14 }}
       securityContext: {runAsNonRoot: true, runAsUser: 65532, seccompProfile: {type: RuntimeDefault}}
       containers:
         - name: operator
@@ -30,9 +35,22 @@ spec:
             - {{ printf "--image=%s" (include "tailrace.image" .) | quote }}
             - --image-pull-policy={{ .Values.image.pullPolicy }}
             - {{ printf "--pod=%s" (toJson .Values.pod) | quote }}
+          env: [{name: HOSTNAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}]
           ports: [{name: metrics, containerPort: 9090}]
           readinessProbe: {httpGet: {path: /readyz, port: metrics}, periodSeconds: 2, timeoutSeconds: 3}
           livenessProbe: {httpGet: {path: /healthz, port: metrics}, periodSeconds: 10, timeoutSeconds: 5}
           resources: {{ toJson .Values.operator.resources }}
           securityContext: {{ include "tailrace.confined" . }}
           terminationMessagePolicy: FallbackToLogsOnError
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: {{ include "tailrace.name" . }}-operator
+  namespace: {{ .Release.Namespace }}
+  labels: {{- include "tailrace.labels" (list . "operator") | nindent 4 }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: {{- include "tailrace.selector" (list . "operator") | nindent 6 }}

@@ -146,6 +146,6 @@ fn state_that_outgrows_the_memory_limit_stops_the_run_with_its_name() {
     let lines: String = (0..300_000).map(|number| format!("{number:01000}\n")).collect();
     let ran =
         Desk::new().write("p.yaml", pipeline(stage)).write("in", lines).tailrace("run -f p.yaml --memory-limit 300");
-    ran.fails(1, "memory has reached 85% of the limit of 300 MiB");
+    ran.fails(1, "out of memory: it has reached 85% of the limit of 300 MiB");
     ran.fails(1, r#"entries in "seen""#);
 }

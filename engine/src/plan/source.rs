@@ -60,6 +60,14 @@ impl Planner<'_> {
             }
             None => (input, None),
         };
+        match &input {
+            Input::Link { .. } => {}
+            Input::Topic { name, .. } => stream.origin = format!("the topic {name}"),
+            Input::Upload => stream.origin = "uploads".into(),
+            // A glob has no end, so it can be changed.
+            Input::Files(paths) if paths.iter().all(|path| path.contains('*')) => stream.origin = "files".into(),
+            Input::Files(paths) => stream.origin = paths.join(", "),
+        }
         let key = match &written {
             Some(written) if !written.key.is_empty() && !source.key.is_empty() && source.key != written.key => {
                 return Err(Some(

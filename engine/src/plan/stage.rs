@@ -40,15 +40,24 @@ impl<T, E: ToString> Here<T> for Result<T, E> {
     }
 }
 
+fn check_scaling(scaling: &tailrace_api::Scaling, driven: bool) -> Result<(), &'static str> {
+    if driven && scaling.min.max(scaling.max.unwrap_or(1)) > 1 {
+        Err("one pod drives a file or an upload; let a second stage with more workers read this one")
+    } else if scaling.max.is_some_and(|max| max < scaling.min) {
+        Err("min is above max")
+    } else if scaling.catch_up.0.as_secs() == 0 {
+        Err("catchUp is at least 1s")
+    } else {
+        Ok(())
+    }
+}
+
 impl<'a, 'b> StageBuilder<'a, 'b> {
     pub fn build(planner: &'b mut Planner<'a>, index: usize) -> Planned<Built> {
         let (stage, root) = (&planner.spec.stages[index], Path::spec().join("stages").join(index));
         let opened = planner.open(&stage.source, planner.overrides.sources.get(&stage.name), &root.join("source"))?;
         let driven = stage.source.file.is_some() || stage.source.upload.is_some();
-        if driven && stage.scaling.as_ref().is_some_and(|scaling| scaling.min > 1) {
-            let fault = "one pod drives a file or an upload; let a second stage with more workers read this one";
-            return Err(Some(root.join("scaling").problem(fault)));
-        }
+        check_scaling(&stage.scaling.unwrap_or_default(), driven).at(&root.join("scaling"))?;
         let prefix = format!("{}{}", planner.prefix, stage.name);
         let mut builder = Self {
             segments: vec![Segment::new(prefix.clone(), opened.input.clone())],
@@ -230,8 +239,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             }
         }
         self.print(name.clone());
-        let Stream { time, partitioned, .. } = &self.stream;
-        let carries = digest(format!("{} {} {partitioned:?}", self.stream, time.is_some()));
+        let carries = digest(format!("{} {} {:?}", self.stream, self.stream.timed_by(), self.stream.partitioned));
         let link = format!("{}.out-{carries}", self.prefix);
         if read {
             self.planner.add_topic(&link, partitions, TopicKind::Link);

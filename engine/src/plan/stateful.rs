@@ -55,7 +55,7 @@ impl StageBuilder<'_, '_> {
     /// Ends the segment in a repartition topic, whose name changes with what it `carries`.
     fn shuffle(&mut self, name: &str, by: Vec<usize>, carries: &str) -> String {
         let topic =
-            format!("{}.{name}.{}", self.prefix, digest(format!("{carries} {by:?} {}", self.stream.time.is_some())));
+            format!("{}.{name}.{}", self.prefix, digest(format!("{carries} {by:?} {}", self.stream.timed_by())));
         self.planner.add_topic(&topic, self.planner.spec.partitions, TopicKind::Link);
         self.push(Op::Send(Link { topic: topic.clone(), side: 0, by: Some(by) }));
         topic
@@ -82,7 +82,9 @@ impl StageBuilder<'_, '_> {
         if self.segments.iter().flat_map(Segment::states).any(|state| state.name == name) {
             return Err(Some(self.at.join("name").problem(format!("two steps of this stage are called {name:?}"))));
         }
-        operator.compile(&self.clock).at(&self.at)?;
+        if operator.compile(&self.clock).at(&self.at)?().is_timed() {
+            fingerprint.insert("source of time".into(), self.stream.timed_by().into());
+        }
         let changelog = format!("{}.{name}.changelog", self.prefix);
         self.planner.add_topic(&changelog, self.planner.spec.partitions, TopicKind::Changelog);
         fingerprint.insert("number of partitions".into(), self.planner.spec.partitions.to_string());
@@ -310,6 +312,7 @@ impl StageBuilder<'_, '_> {
             ("other columns", described(1).replace(" NOT NULL", "")),
             ("input", format!("{} and {}", lineage(&self.stream), lineage(&other.stream))),
         ]);
+        self.stream.origin = format!("{} and {}", self.stream.origin, other.stream.origin);
         let topic = self.shuffle(&spec.name, plan.keys[0].clone(), &format!("{aspects:?}"));
         self.read(&format!("{}.with", spec.name), other.link, 1);
         self.push(Op::Send(Link { topic: topic.clone(), side: 1, by: Some(plan.keys[1].clone()) }));

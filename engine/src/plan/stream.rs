@@ -15,6 +15,8 @@ pub struct Stream {
     pub format: Format,
     pub keyed: Option<Keyed>,
     pub time: Option<Timed>,
+    /// What its rows were first read from. Watermarks mean nothing for another source.
+    pub origin: String,
     /// The columns by which rows are known to be partitioned.
     pub partitioned: Option<Vec<usize>>,
     pub provenance: Provenance,
@@ -46,6 +48,11 @@ impl Stream {
     pub fn key(&self) -> Result<Vec<usize>, String> {
         let lost = |why: &String| format!("later rows replace earlier ones here, and no key tells which: {why}");
         self.keyed.as_ref().map_or(Ok(Vec::new()), |keyed| keyed.key.as_ref().cloned().map_err(lost))
+    }
+
+    /// The source that its watermarks speak of, if it has any.
+    pub fn timed_by(&self) -> &str {
+        if self.time.is_some() { &self.origin } else { "" }
     }
 
     pub fn names(&self, positions: &[usize]) -> Vec<String> {

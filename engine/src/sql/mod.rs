@@ -213,3 +213,21 @@ pub fn true_rows(condition: &BooleanArray) -> Vec<u32> {
         None => condition.values().set_indices_u32().collect(),
     }
 }
+
+/// Whether it calls a function such as `now()` or `random()`.
+pub(crate) fn is_volatile(plan: &LogicalPlan) -> Result<bool> {
+    let mut volatile = false;
+    plan.apply_with_subqueries(|node| {
+        volatile |= node.expressions().iter().any(|expression| expression.is_volatile());
+        Ok(datafusion::common::tree_node::TreeNodeRecursion::Continue)
+    })?;
+    Ok(volatile)
+}
+
+/// For a step that must get the same values for a row when that is taken back or restored.
+pub(crate) fn require_stable(plan: &LogicalPlan) -> Result<()> {
+    match is_volatile(plan)? {
+        true => Err("now() and random() would change a row's result later; compute them in a sql step before".into()),
+        false => Ok(()),
+    }
+}

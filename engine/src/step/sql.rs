@@ -4,8 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::common_subexpr_eliminate::CommonSubexprEliminate;
 use datafusion::optimizer::decorrelate_predicate_subquery::DecorrelatePredicateSubquery;
 use datafusion::optimizer::eliminate_cross_join::EliminateCrossJoin;
@@ -14,7 +12,7 @@ use datafusion::optimizer::optimize_projections::OptimizeProjections;
 
 use super::{Mapped, RowStep, isolate};
 use crate::schema::Columns;
-use crate::sql::{Node, Rule, Scope, Traced, optimize};
+use crate::sql::{Node, Rule, Scope, Traced, is_volatile, optimize};
 use crate::{Clock, Result, Tables};
 
 pub struct Sql {
@@ -55,15 +53,6 @@ impl Sql {
     pub fn keeps_rows_unique(&self, key_of: &dyn Fn(&str) -> Vec<usize>) -> bool {
         self.root.keeps_rows_unique(key_of)
     }
-}
-
-fn is_volatile(plan: &LogicalPlan) -> Result<bool> {
-    let mut volatile = false;
-    plan.apply_with_subqueries(|node| {
-        volatile |= node.expressions().iter().any(|expression| expression.is_volatile());
-        Ok(TreeNodeRecursion::Continue)
-    })?;
-    Ok(volatile)
 }
 
 impl RowStep for Sql {

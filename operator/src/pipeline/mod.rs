@@ -5,9 +5,9 @@ mod objects;
 mod rollout;
 mod status;
 mod trouble;
+mod upgrade;
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use futures::StreamExt;
@@ -19,12 +19,16 @@ use kube::{Api, ResourceExt};
 use tailrace_api::{DatasetName, Path, Pipeline, Problem, Zone};
 use tailrace_engine::plan::{self, Overrides, PipelinePlan, state_conflict};
 
+use crate::board::Brief;
 use crate::catalog::catalog;
 use crate::conditions::Verdict;
 use crate::context::{Context, Guarded, in_namespace, retry};
 use crate::{Error, Result};
 use children::Children;
-pub use objects::PIPELINE_LABEL;
+pub use children::stage_of;
+pub use objects::{METRICS_PORT, PIPELINE_LABEL, STAGE_LABEL};
+use rollout::Outcome;
+pub use upgrade::Turn;
 
 /// The zones and pipelines that a pipeline is planned against.
 #[derive(Clone)]
@@ -49,11 +53,18 @@ fn users(
 }
 
 pub async fn control(cx: Arc<Context>) {
-    let ((zones, zone_changes), (pipelines, pipeline_changes)) = (cx.mirror::<Zone>(), cx.mirror::<Pipeline>());
+    let ((zones, zone_changes), (pipelines, pipeline_changes)) = (cx.mirror::<Zone>(""), cx.mirror::<Pipeline>(""));
     let (neighbours, ours) = (Neighbours { zones, pipelines }, || watcher::Config::default().labels(PIPELINE_LABEL));
     let controller = Controller::new(Api::<Guarded<Pipeline>>::all(cx.client.clone()), watcher::Config::default());
     let (by_zone, by_dataset) = (controller.store(), controller.store());
+    let noted =
+        futures::stream::unfold(cx.clone(), async |cx| Some((futures::stream::iter(cx.board.changes().await), cx)));
     let controller = controller
+        .reconcile_on(
+            noted
+                .flatten()
+                .filter_map(async |pipeline| Some(ObjectRef::new(&pipeline.name?).within(&pipeline.namespace?))),
+        )
         .owns(Api::<Deployment>::all(cx.client.clone()), ours())
         .owns(Api::<Service>::all(cx.client.clone()), ours())
         .owns(Api::<ConfigMap>::all(cx.client.clone()), ours())
@@ -67,16 +78,12 @@ pub async fn control(cx: Arc<Context>) {
             let written = || changed.0.iter().flat_map(|pipeline| &pipeline.status).flat_map(|status| &status.writes);
             users(&by_dataset, changed.namespace(), |dataset| written().any(|written| written.dataset == *dataset))
         })
-        .with_config(controller::Config::default().concurrency(4).debounce(Duration::from_millis(100)))
-        .shutdown_on_signal();
-    let listed = async {
-        cx.ready.store(neighbours.wait().await.is_ok(), Relaxed);
-    };
+        .with_config(controller::Config::default().concurrency(4).debounce(Duration::from_millis(50)));
     let reconcile = |pipeline: Arc<Guarded<Pipeline>>, cx: Arc<Context>| {
         let neighbours = neighbours.clone();
         async move { cx.conclude("Pipeline", reconcile(&pipeline, &neighbours, &cx).await) }
     };
-    futures::join!(listed, controller.run(reconcile, retry, cx.clone()).for_each(|_| async {}));
+    controller.run(reconcile, retry, cx).for_each(|_| async {}).await;
 }
 
 async fn reconcile(pipeline: &Guarded<Pipeline>, neighbours: &Neighbours, cx: &Context) -> Result<bool> {
@@ -87,11 +94,21 @@ async fn reconcile(pipeline: &Guarded<Pipeline>, neighbours: &Neighbours, cx: &C
     neighbours.wait().await?;
     let mut children = Children::list(cx, pipeline).await?;
     let planned = neighbours.plan(pipeline, &children, cx);
+    let exists = |uid: &str| neighbours.pipelines.find(|other| other.uid().as_deref() == Some(uid)).is_some();
     let outcome = match &planned {
-        Ok(plan) => rollout::roll_out(cx, pipeline, plan, &mut children).await,
-        Err(_) => rollout::keep_running(cx, pipeline, &mut children).await,
+        Ok(plan) if cx.turn.allows(pipeline, &children.deployments, &cx.config, exists) => {
+            rollout::roll_out(cx, pipeline, plan, &mut children).await
+        }
+        _ => rollout::keep_running(cx, pipeline, &mut children)
+            .await
+            .map(|()| Outcome { unfinished: planned.is_ok(), ..Outcome::default() }),
     };
-    let outcome = outcome.unwrap_or_else(|error| rollout::Outcome::held(Verdict::no(error.reason(), error)));
+    let outcome = outcome.unwrap_or_else(|error| Outcome::held(Verdict::no(error.reason(), error)));
+    cx.turn.review(pipeline, &children.deployments, planned.is_ok());
+    for plan in planned.as_ref().ok().filter(|_| outcome.applied).map_or(&children.running, |plan| &plan.stages) {
+        let held = pipeline.spec.suspend || outcome.is_draining();
+        cx.board.publish(pipeline, &plan.stage, Brief::new(pipeline, plan, objects::scaling(pipeline, plan), held));
+    }
     status::write(cx, pipeline, &planned, &outcome, &children).await
 }
 

@@ -10,7 +10,7 @@ use tailrace_engine::names::prefix;
 use tailrace_engine::plan::{PipelinePlan, StagePlan, interrupted, retiring_topics};
 
 use super::children::{Children, apply, pod_annotation, prune, stage_of};
-use super::objects::{DRAIN_ANNOTATION, PLAN_ANNOTATION, StageObjects, replicas};
+use super::objects::{DRAIN_ANNOTATION, PLAN_ANNOTATION, StageObjects, scaling};
 use crate::conditions::Verdict;
 use crate::context::Context;
 use crate::{Result, claim};
@@ -21,11 +21,15 @@ pub struct Outcome {
     pub applied: bool,
     /// What keeps the pipeline from being ready, whatever its pods say.
     pub obstacle: Option<Verdict>,
-    /// Whether something is left to remove.
-    pub untidy: bool,
+    /// Whether something is left to remove, or waits for its turn.
+    pub unfinished: bool,
 }
 
 impl Outcome {
+    pub fn is_draining(&self) -> bool {
+        self.obstacle.as_ref().is_some_and(|obstacle| obstacle.reason == "Draining")
+    }
+
     pub fn held(obstacle: Verdict) -> Self {
         Self { obstacle: Some(obstacle), ..Self::default() }
     }
@@ -64,14 +68,14 @@ pub async fn roll_out(
 
     // Until its last pod is gone, an old plan needs its ConfigMap, topics and groups.
     let plans = names(|stage| Some(&stage.plan_name));
-    let mut untidy = !children
+    let mut unfinished = !children
         .pods
         .iter()
         .all(|pod| pod.annotations().get(PLAN_ANNOTATION).is_some_and(|plan| plans.contains(plan)));
-    if !untidy {
+    if !unfinished {
         prune(cx, &mut children.plans, &plans).await?;
         let (prefix, plan) = (prefix(&pipeline.namespace().unwrap_or_default(), &plan.name), plan.clone());
-        untidy = cx
+        unfinished = cx
             .kafka(move |kafka| kafka.prune(&prefix, Some(&plan)))
             .await
             .inspect_err(|error| tracing::debug!("{error}"))
@@ -82,7 +86,7 @@ pub async fn roll_out(
     let obstacle = missing.map(|(stage, topic)| {
         Verdict::no("Waiting", format!("stage {:?}: the topic {topic} does not exist", stage.stage))
     });
-    Ok(Outcome { applied: true, obstacle, untidy })
+    Ok(Outcome { applied: true, obstacle, unfinished })
 }
 
 async fn apply_stage(
@@ -101,15 +105,34 @@ async fn apply_stage(
             result => drop(result?),
         }
     }
-    apply(cx, pipeline, &stage.deployment()?, &mut children.deployments).await.map(drop)
+    // A new plan runs at least once, so that its faults show now and not with the next record.
+    let edited = children.running.iter().any(|old| old.stage == stage.plan.stage && old != stage.plan);
+    cx.board.notes(pipeline, &stage.plan.stage, |notes| {
+        if let Some(asleep) = notes.last_scaling.clone().filter(|last| edited && last.to == 0) {
+            notes.rescale(0, asleep.from, "the plan has changed");
+        }
+    });
+    apply(cx, pipeline, &stage.deployment(replicas(cx, pipeline, stage.plan))?, &mut children.deployments)
+        .await
+        .map(drop)
+}
+
+/// A stage starts with one pod, and then has what the autoscaler last decided.
+fn replicas(cx: &Context, pipeline: &Pipeline, plan: &StagePlan) -> i32 {
+    let decided = cx.board.notes(pipeline, &plan.stage, |notes| notes.last_scaling.as_ref().map_or(1, |last| last.to));
+    match (pipeline.spec.suspend, plan.is_driver()) {
+        (true, _) => 0,
+        (false, true) => 1,
+        (false, false) => scaling(pipeline, plan).bound(decided),
+    }
 }
 
 /// Leaves the last good plan as it is, except that `suspend` and the number of workers still count.
-pub async fn keep_running(cx: &Context, pipeline: &Pipeline, children: &mut Children) -> Result<Outcome> {
+pub async fn keep_running(cx: &Context, pipeline: &Pipeline, children: &mut Children) -> Result<()> {
     for plan in &children.running {
-        steer(cx, &mut children.deployments, plan, replicas(pipeline, plan), "").await?;
+        steer(cx, &mut children.deployments, plan, replicas(cx, pipeline, plan), "").await?;
     }
-    Ok(Outcome::default())
+    Ok(())
 }
 
 /// Stops the stages whose topics change. Those that read a retiring topic first run on with only the segments that

@@ -6,15 +6,26 @@ use tailrace_api::{Pipeline, PipelineStatus, Problem, StageStatus, WrittenDatase
 use tailrace_engine::plan::PipelinePlan;
 
 use super::children::{Children, pod_annotation, stage_of};
-use super::objects::PLAN_ANNOTATION;
+use super::objects::{PLAN_ANNOTATION, UPLOAD_PORT};
 use super::rollout::Outcome;
 use super::trouble;
 use crate::Result;
+use crate::board::Notes;
 use crate::conditions::{Verdict, is_news};
 use crate::context::Context;
+use crate::fleet::{is_rolled_out, ready_replicas, replicas};
 
 /// The reasons that are a normal part of a pipeline's life.
 const ORDINARY: [&str; 6] = ["Running", "Progressing", "Draining", "Waiting", "Suspended", "CleaningUp"];
+
+struct Stage {
+    status: StageStatus,
+    /// Its pods are ready, or merely follow the load.
+    at_work: bool,
+    /// What keeps them from that.
+    trouble: Option<String>,
+    degraded: bool,
+}
 
 pub fn writes(plan: &PipelinePlan) -> Vec<WrittenDataset> {
     plan.writes
@@ -32,24 +43,26 @@ pub async fn write(
     children: &Children,
 ) -> Result<bool> {
     let (before, generation) = (pipeline.status.clone().unwrap_or_default(), pipeline.metadata.generation);
-    let mut stages = Vec::new();
-    for deployment in &children.deployments {
-        stages.push((stage(deployment, children).await, is_rolled_out(deployment)));
-    }
-    stages.sort_by_key(|(stage, _)| {
-        (pipeline.spec.stages.iter().position(|named| named.name == stage.name), stage.name.clone())
+    let was_ready =
+        before.observed_generation == generation && before.conditions.iter().any(|old| old.reason == "Running");
+    let stages = children.deployments.iter().map(|deployment| {
+        stage(deployment, children, cx.board.notes(pipeline, stage_of(deployment), |notes| notes.clone()), was_ready)
     });
-    let plan_verdict = plan_verdict(pipeline, planned);
+    let mut stages: Vec<Stage> = stages.collect();
+    stages.sort_by_key(|Stage { status, .. }| {
+        (pipeline.spec.stages.iter().position(|named| named.name == status.name), status.name.clone())
+    });
+    let (plan_verdict, degraded) = (plan_verdict(pipeline, planned), degraded_verdict(&stages));
     let ready = match &outcome.obstacle {
         _ if !plan_verdict.holds => plan_verdict.clone(),
         Some(obstacle) => obstacle.clone(),
         None => pods_verdict(pipeline, &stages),
     };
-    let stages: Vec<StageStatus> = stages.into_iter().map(|(stage, _)| stage).collect();
+    let stages: Vec<StageStatus> = stages.into_iter().map(|stage| stage.status).collect();
     let total = |count: fn(&StageStatus) -> i32| stages.iter().map(count).sum::<i32>();
     let mut status = PipelineStatus {
         observed_generation: generation,
-        conditions: [("Ready", &ready), ("Planned", &plan_verdict)]
+        conditions: [("Ready", &ready), ("Planned", &plan_verdict), ("Degraded", &degraded)]
             .map(|(kind, v)| v.condition(kind, generation, &before.conditions))
             .into(),
         pods: Some(format!("{}/{}", total(|stage| stage.ready_replicas), total(|stage| stage.replicas))),
@@ -66,9 +79,11 @@ pub async fn write(
     if is_news(&status.conditions[0], &before.conditions) {
         cx.announce(pipeline, &status.conditions[0], !ORDINARY.contains(&ready.reason)).await;
     }
-    // A spec that cannot be planned waits for a change to it or to its neighbours.
-    let at_rest = ready.holds || ready.reason == "Suspended" || (!plan_verdict.holds && outcome.obstacle.is_none());
-    Ok(at_rest && !outcome.untidy)
+    if degraded.holds && is_news(&status.conditions[2], &before.conditions) {
+        cx.announce(pipeline, &status.conditions[2], true).await;
+    }
+    // Pods tell of their own changes, and a spec that cannot be planned waits for one to it or to its neighbours.
+    Ok(outcome.obstacle.is_none() && !outcome.unfinished)
 }
 
 fn plan_verdict(pipeline: &Pipeline, planned: &Result<PipelinePlan, Vec<Problem>>) -> Verdict {
@@ -78,53 +93,53 @@ fn plan_verdict(pipeline: &Pipeline, planned: &Result<PipelinePlan, Vec<Problem>
     Verdict::no(if problems.iter().all(|problem| problem.waiting) { "Waiting" } else { "InvalidSpec" }, message)
 }
 
-fn pods_verdict(pipeline: &Pipeline, stages: &[(StageStatus, bool)]) -> Verdict {
-    let behind: Vec<&StageStatus> = stages.iter().filter(|(_, done)| !done).map(|(stage, _)| stage).collect();
+fn placed(stage: &Stage, words: &str) -> String {
+    let place = format!("stage {:?}", stage.status.name);
+    if words.starts_with(&place) { words.into() } else { format!("{place}: {words}") }
+}
+
+fn pods_verdict(pipeline: &Pipeline, stages: &[Stage]) -> Verdict {
     if pipeline.spec.suspend {
         Verdict::no("Suspended", "spec.suspend is set")
-    } else if let Some((stage, failure)) =
-        behind.iter().find_map(|stage| Some((&stage.name, stage.last_failure.as_ref()?)))
-    {
-        let place = format!("stage {stage:?}");
-        Verdict::no(
-            "Failing",
-            if failure.starts_with(&place) { failure.clone() } else { format!("{place}: {failure}") },
-        )
-    } else if behind.is_empty() {
+    } else if let Some(trouble) = stages.iter().find_map(|stage| Some(placed(stage, stage.trouble.as_ref()?))) {
+        Verdict::no("Failing", trouble)
+    } else if stages.iter().all(|stage| stage.at_work) {
         Verdict::yes("Running", "all pods run the present spec")
     } else {
         Verdict::no("Progressing", "pods are starting")
     }
 }
 
-fn is_rolled_out(deployment: &Deployment) -> bool {
-    let wanted = deployment.spec.as_ref().and_then(|spec| spec.replicas).unwrap_or(0);
-    deployment.status.as_ref().is_some_and(|status| {
-        let counts = [status.replicas, status.updated_replicas, status.ready_replicas];
-        status.observed_generation >= deployment.metadata.generation
-            && counts.iter().all(|count| count.unwrap_or(0) == wanted)
-    })
+fn degraded_verdict(stages: &[Stage]) -> Verdict {
+    match stages.iter().find(|stage| stage.degraded) {
+        Some(stage) => {
+            Verdict::yes("BackingOff", placed(stage, stage.status.last_failure.as_deref().unwrap_or_default()))
+        }
+        None => Verdict::no("Stable", "no stage fails again and again"),
+    }
 }
 
-async fn stage(deployment: &Deployment, children: &Children) -> StageStatus {
-    let name = stage_of(deployment);
-    let pods = || children.pods_of(name).filter(|pod| pod.metadata.deletion_timestamp.is_none());
-    let said = futures::future::join_all(pods().map(trouble::ask)).await.into_iter().flatten().next();
+fn stage(deployment: &Deployment, children: &Children, notes: Notes, was_ready: bool) -> Stage {
+    let (name, rolled_out) = (stage_of(deployment), is_rolled_out(deployment));
+    let mut pods = children.pods_of(name).filter(|pod| pod.metadata.deletion_timestamp.is_none());
+    let repeating = notes.last_failure.clone().filter(|_| notes.degraded);
+    let trouble = notes.trouble.or_else(|| trouble::of_deployment(deployment));
+    let trouble = trouble.or_else(|| pods.find_map(trouble::of_pod)).filter(|_| !rolled_out).or(repeating);
     let service = children.services.iter().find(|service| stage_of(*service) == name);
-    StageStatus {
+    let status = StageStatus {
         name: name.into(),
         plan: pod_annotation(deployment, PLAN_ANNOTATION).into(),
-        replicas: deployment.spec.as_ref().and_then(|spec| spec.replicas).unwrap_or(0),
-        ready_replicas: deployment.status.as_ref().and_then(|status| status.ready_replicas).unwrap_or(0),
-        restarts: pods().flat_map(trouble::containers).map(|container| container.restart_count).sum(),
-        last_failure: said.or_else(|| trouble::of_deployment(deployment)).or_else(|| pods().find_map(trouble::of_pod)),
+        replicas: replicas(deployment),
+        ready_replicas: ready_replicas(deployment),
+        lag: notes.lag,
+        rate: notes.rate,
+        restarts: notes.restart_causes.values().sum(),
+        restart_causes: notes.restart_causes,
+        last_scaling: notes.last_scaling,
+        last_failure: trouble.clone().or(notes.last_failure),
         url: service.map(|service| {
-            format!(
-                "http://{}.{}.svc:{}",
-                service.name_any(),
-                service.namespace().unwrap_or_default(),
-                super::objects::UPLOAD_PORT
-            )
+            format!("http://{}.{}.svc:{UPLOAD_PORT}", service.name_any(), service.namespace().unwrap_or_default())
         }),
-    }
+    };
+    Stage { status, at_work: rolled_out || (was_ready && notes.rescaling), trouble, degraded: notes.degraded }
 }

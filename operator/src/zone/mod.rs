@@ -16,7 +16,7 @@ use crate::context::{Context, Guarded, in_namespace, retry};
 use crate::{Error, Result};
 
 pub async fn control(cx: Arc<Context>) {
-    let (pipelines, changes) = cx.mirror::<Pipeline>();
+    let (pipelines, changes) = cx.mirror::<Pipeline>("");
     let controller = Controller::new(Api::<Guarded<Zone>>::all(cx.client.clone()), watcher::Config::default());
     let zones = controller.store();
     // A pipeline that has stopped using a zone no longer names it, so all zones of its namespace are looked at.
@@ -31,7 +31,6 @@ pub async fn control(cx: Arc<Context>) {
     controller
         .watches_stream(changes, neighbours)
         .with_config(controller::Config::default().concurrency(2).debounce(std::time::Duration::from_millis(100)))
-        .shutdown_on_signal()
         .run(reconcile, retry, cx)
         .for_each(|_| async {})
         .await;

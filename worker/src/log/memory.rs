@@ -290,7 +290,7 @@ impl Member for Client {
         Ok(())
     }
 
-    fn mark(&mut self, _: u32, _: i64) {}
+    fn mark(&mut self, _: u32, _: i64, _: tailrace_kafka::Report) {}
 
     fn leave(&mut self) {}
 }

@@ -6,6 +6,8 @@ mod records;
 
 use std::time::Duration;
 
+use tailrace_kafka::Report;
+
 pub use kafka::KafkaLog;
 pub use memory::{MemoryLog, Stress};
 pub use records::{File, Meta, Records, RecordsBuilder};
@@ -18,6 +20,11 @@ pub trait Log: Send + Sync {
 
     /// Whether anyone will read changelogs and positions.
     fn keeps_state(&self) -> bool {
+        true
+    }
+
+    /// Whether it answers at once when it is asked about a topic.
+    fn answers(&self, _topic: &str) -> bool {
         true
     }
 
@@ -103,7 +110,7 @@ pub trait Member: Writer {
     fn release(&mut self, partitions: &[u32]) -> Result<()>;
 
     /// Sets the offset that commits send. Every commit sends one for each partition, which stops a former owner.
-    fn mark(&mut self, partition: u32, next: i64);
+    fn mark(&mut self, partition: u32, next: i64, report: Report);
 
     /// Leaves the group, so that nobody waits for this member.
     fn leave(&mut self);

@@ -122,9 +122,14 @@ impl<'a> Chain<'a> {
             for Rejection { row, cause, reason } in outcome.rejected {
                 let tag = rows.tags[row as usize];
                 // A removal fails where the row that it takes back failed, and that is a dead letter already.
-                if tag.retract {
-                    continue;
-                }
+                // But it may come too late for a row that was in time.
+                let reason = match (tag.retract, cause) {
+                    (false, _) => reason,
+                    (true, Cause::Late) => {
+                        format!("this row, which was replaced or deleted, cannot be taken back: {reason}")
+                    }
+                    (true, _) => continue,
+                };
                 let mut letter = Letter::new(label, cause, reason);
                 if let Some(record) = tag.record {
                     letter = letter.about(self.segment.input.topic(), source.records, record as usize);

@@ -42,9 +42,10 @@ impl<'a> Driver<'a, '_> {
         cx.retry(group, || {
             cx.log.partitions(&plan.positions)?;
             processor.prepare()?;
-            let transaction = Transaction::new(cx, plan, cx.log.writer(group)?, false);
+            let transaction = Transaction::new(cx, plan, cx.log.writer(group)?, processor.waits());
             let positions = Positions::load(cx, &plan.positions, format!("{group} "))?;
-            let Position { sequence, saved } = positions.get(POSITION)?.unwrap_or_default();
+            let Position { sequence, mut saved } = positions.get(POSITION)?.unwrap_or_default();
+            saved.clock.reopen();
             let task = processor.open(vec![(0, saved)], 1)?.remove(0);
             cx.health.clear(group);
             work(&mut Driver { transaction, positions, processor, task, sequence })
@@ -66,8 +67,11 @@ impl<'a> Driver<'a, '_> {
         }
         let count = records.len();
         if count > 0 {
-            self.processor.refresh(&mut self.transaction)?;
-            self.processor.process(&mut self.task, &records.finish(partition), &mut self.transaction)?;
+            let (health, group) = (&self.transaction.cx.health, &self.transaction.plan.segments[0].group);
+            health.compute(group, self.processor.waits(), || {
+                self.processor.refresh(&mut self.transaction)?;
+                self.processor.process(&mut self.task, &records.finish(partition), &mut self.transaction)
+            })?;
         }
         Ok(count)
     }

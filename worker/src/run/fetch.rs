@@ -76,11 +76,11 @@ impl<'a> Fetch<'a> {
         })
     }
 
-    /// About as many rows as can be looked up in a few seconds.
+    /// About as many rows as can be looked up in a second.
     pub fn batch(&self) -> usize {
         self.spec
             .per_minute
-            .map_or(usize::MAX, |rate| rate as usize / 12)
+            .map_or(usize::MAX, |rate| rate as usize / 60)
             .clamp(1, 128 * self.spec.concurrency as usize)
     }
 

@@ -2,12 +2,14 @@
 //! from the last commit, so state and watermarks always go back with the offsets.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tailrace_engine::Cause;
 use tailrace_engine::plan::{StagePlan, Start};
+use tailrace_kafka::Report;
 
+use super::meter::Meter;
 use super::positions::Positions;
 use super::transaction::{Letter, Out, Transaction};
 use crate::log::{Event, Fetched, Member, Records};
@@ -46,11 +48,17 @@ pub trait Handler {
     /// `count` is the number of partitions of the input.
     fn open(&mut self, saved: Vec<(u32, Self::Saved)>, count: u32) -> Result<Vec<Self::Task>>;
 
-    fn process(&mut self, task: &mut Self::Task, records: &Records, out: &mut dyn Out) -> Result<()>;
+    /// Tells how many rows the records held.
+    fn process(&mut self, task: &mut Self::Task, records: &Records, out: &mut dyn Out) -> Result<usize>;
 
     /// Lets time pass. Tells whether it has done all that is due.
     fn turn(&mut self, _task: &mut Self::Task, _intake: Intake, _out: &mut dyn Out) -> Result<bool> {
         Ok(true)
+    }
+
+    /// The time by the clock at which the partition has something to do even without input.
+    fn deadline(&self, _task: &Self::Task) -> Option<i64> {
+        None
     }
 
     /// Catches up with what is the same for all partitions.
@@ -84,6 +92,8 @@ struct Slot<T> {
     task: T,
     offset: i64,
     intake: Intake,
+    /// As of the last commit.
+    deadline: Option<i64>,
 }
 
 struct Session<'a, H: Handler> {
@@ -94,6 +104,7 @@ struct Session<'a, H: Handler> {
     slots: BTreeMap<u32, Slot<H::Task>>,
     /// Records since the last commit.
     load: usize,
+    meter: Meter,
 }
 
 pub fn run<H: Handler>(cx: &Context, plan: &StagePlan, subscription: &Subscription, handler: &mut H) -> Result<()> {
@@ -103,8 +114,15 @@ pub fn run<H: Handler>(cx: &Context, plan: &StagePlan, subscription: &Subscripti
         handler.prepare()?;
         let member = cx.log.join(group, &cx.options.member, topic, handler.batch())?;
         let transaction = Transaction::new(cx, plan, member, handler.waits());
-        let mut session =
-            Session { subscription, handler, transaction, positions: None, slots: BTreeMap::new(), load: 0 };
+        let mut session = Session {
+            subscription,
+            handler,
+            transaction,
+            positions: None,
+            slots: BTreeMap::new(),
+            load: 0,
+            meter: Meter::default(),
+        };
         let result = session.work();
         if !matches!(result, Err(Error::Fault(_))) {
             session.transaction.writer.leave();
@@ -124,51 +142,71 @@ impl<H: Handler> Session<'_, H> {
                 true => 20,
                 false => 100,
             };
-            let mut drained = false;
-            match self.transaction.writer.poll(Duration::from_millis(wait))? {
-                Event::Assigned(partitions) => self.assign(&partitions)?,
+            let (asked, was_open) = (Instant::now(), self.transaction.is_open());
+            let fetched = match self.transaction.writer.poll(Duration::from_millis(wait))? {
+                Event::Assigned(partitions) => {
+                    self.assign(&partitions)?;
+                    continue;
+                }
                 Event::Revoked(partitions) => {
                     self.commit()?;
                     self.slots.retain(|partition, _| !partitions.contains(partition));
                     self.transaction.writer.release(&partitions)?;
+                    continue;
                 }
-                Event::Fetched(fetched) => {
-                    drained = fetched.iter().all(|fetched| fetched.records.is_empty());
-                    self.handler.refresh(&mut self.transaction)?;
-                    fetched.into_iter().try_for_each(|fetched| self.process(fetched))?;
-                }
+                Event::Fetched(fetched) => fetched,
                 // A writer that failed has ended too, and nothing may be concluded from that.
                 Event::End if cx.stop.is_set() => break,
                 Event::End => {
-                    self.handler.refresh(&mut self.transaction)?;
                     ended = true;
+                    Vec::new()
                 }
+            };
+            let (began, faults) = (if was_open { asked } else { Instant::now() }, cx.metrics.faults.get());
+            let drained = fetched.iter().all(|fetched| fetched.records.is_empty());
+            settled = cx.health.compute(self.subscription.group, self.handler.waits(), || self.turn(fetched, ended))?;
+            // A worker with time to spare commits as often as it can, so only a commit that fell due is load.
+            let (caught_up, busy) = (drained && settled, self.transaction.is_open());
+            if !caught_up && self.transaction.is_due() {
+                self.commit()?;
             }
-            settled = true;
-            for slot in self.slots.values_mut() {
-                settled &= self.handler.turn(
-                    &mut slot.task,
-                    if ended { Intake::Ended } else { slot.intake },
-                    &mut self.transaction,
-                )?;
+            // More workers would not shorten the wait for a sink or an API that is down.
+            if busy && faults == cx.metrics.faults.get() {
+                self.meter.fresh.seconds += began.elapsed().as_secs_f32();
             }
-            if (drained && settled) || self.transaction.is_due() {
+            if caught_up {
                 self.commit()?;
             }
         }
         self.commit()
     }
 
+    /// Processes records and lets time pass. Tells whether all that is due has been done.
+    fn turn(&mut self, fetched: Vec<Fetched>, ended: bool) -> Result<bool> {
+        self.handler.refresh(&mut self.transaction)?;
+        fetched.into_iter().try_for_each(|fetched| self.process(fetched))?;
+        let mut settled = true;
+        for slot in self.slots.values_mut() {
+            let intake = if ended { Intake::Ended } else { slot.intake };
+            settled &= self.handler.turn(&mut slot.task, intake, &mut self.transaction)?;
+            if self.handler.deadline(&slot.task) != slot.deadline {
+                self.transaction.touch();
+            }
+        }
+        Ok(settled)
+    }
+
     fn process(&mut self, Fetched { records, next, at_end }: Fetched) -> Result<()> {
         let Some(slot) = self.slots.get_mut(&records.partition) else { return Ok(()) };
-        if next > slot.offset {
-            self.transaction.touch();
-        }
         if !records.is_empty() {
             self.load += records.len();
-            self.handler.process(&mut slot.task, &records, &mut self.transaction)?;
+            self.meter.fresh.records += self.handler.process(&mut slot.task, &records, &mut self.transaction)? as f32;
         }
-        slot.offset = slot.offset.max(next);
+        // Not before the handler, which may commit dead letters by themselves.
+        if next > slot.offset {
+            self.meter.fresh.offsets += (next - std::mem::replace(&mut slot.offset, next)) as f32;
+            self.transaction.touch();
+        }
         slot.intake = if at_end { Intake::CaughtUp } else { Intake::Reading };
         Ok(())
     }
@@ -177,13 +215,15 @@ impl<H: Handler> Session<'_, H> {
         if !self.transaction.is_open() {
             return Ok(());
         }
+        let report = Report { memory: self.transaction.cx.health.memory(), ..self.meter.report(Instant::now()) };
         for (&partition, slot) in &mut self.slots {
             let position =
                 Position { offset: slot.offset, saved: self.handler.seal(&mut slot.task, &mut self.transaction)? };
             if let Some(positions) = self.positions.as_mut().filter(|_| self.transaction.cx.log.keeps_state()) {
                 positions.set(&mut self.transaction, &partition.to_string(), &position)?;
             }
-            self.transaction.writer.mark(partition, slot.offset);
+            slot.deadline = self.handler.deadline(&slot.task);
+            self.transaction.writer.mark(partition, slot.offset, Report { deadline: slot.deadline, ..report });
         }
         self.transaction.commit()?;
         self.load = 0;
@@ -192,6 +232,7 @@ impl<H: Handler> Session<'_, H> {
 
     fn assign(&mut self, partitions: &[u32]) -> Result<()> {
         self.commit()?;
+        let began = Instant::now();
         let (cx, Subscription { group, topic, .. }) = (self.transaction.cx, *self.subscription);
         if !partitions.is_empty() {
             let prefix = format!("{}{group} ", tailrace_kafka::position_prefix(topic));
@@ -207,9 +248,10 @@ impl<H: Handler> Session<'_, H> {
             let tasks = self.handler.open(saved, count)?;
             for (&(partition, stored), task) in starts.iter().zip(tasks) {
                 let offset = self.start(&mut positions, partition, stored, count)?;
-                self.slots.insert(partition, Slot { task, offset, intake: Intake::Reading });
+                self.slots.insert(partition, Slot { task, offset, intake: Intake::Reading, deadline: None });
             }
             self.positions = Some(positions);
+            tracing::debug!(group, ?partitions, "restored in {:.2?}", began.elapsed());
             self.transaction.touch();
         }
         let starts: Vec<(u32, i64)> =

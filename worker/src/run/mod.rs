@@ -7,13 +7,13 @@ pub mod driver;
 mod fetch;
 mod link;
 pub mod member;
+mod meter;
 mod output;
 mod positions;
 mod tables;
 mod task;
 pub mod transaction;
-
-use std::time::Duration;
+mod watch;
 
 use tailrace_engine::plan::{Input, Segment, StagePlan, Start};
 
@@ -25,9 +25,10 @@ use task::Processor;
 /// Runs stages until their input ends, or until they are told to stop. One failure stops them all.
 pub fn run_stages(cx: &Context, stages: Vec<(&StagePlan, Option<Uploads>)>) -> Result<()> {
     std::thread::scope(|scope| {
+        let topic = stages.first().map(|(plan, _)| plan.positions.as_str());
         let threads: Vec<_> =
             stages.into_iter().map(|(plan, uploads)| scope.spawn(|| run_stage(cx, plan, uploads))).collect();
-        let watched = watch_memory(cx, || threads.iter().all(|thread| thread.is_finished()));
+        let watched = watch::watch(cx, topic, &|| threads.iter().all(|thread| thread.is_finished()));
         first_failure(
             [watched].into_iter().chain(threads.into_iter().filter_map(|thread| thread.join().ok())).collect(),
         )
@@ -54,7 +55,7 @@ fn run_stage(cx: &Context, plan: &StagePlan, mut uploads: Option<Uploads>) -> Re
         ));
     }
     for (group, _) in &parts {
-        cx.health.report(group, "starting");
+        cx.health.starting(group);
     }
     cx.health.clear(STARTING);
 
@@ -94,24 +95,4 @@ fn run_segment(cx: &Context, plan: &StagePlan, segment: &Segment, uploads: Optio
         Input::Link { topic, .. } => (topic, Start::Earliest),
     };
     member::run(cx, plan, &Subscription { group: &segment.group, topic, start }, &mut processor)
-}
-
-/// Stops with a reason, where the kernel would kill the process without one.
-fn watch_memory(cx: &Context, done: impl Fn() -> bool) -> Result<()> {
-    let Some(limit) = cx.options.memory_limit else { return Ok(()) };
-    while !done() && cx.stop.sleep(Duration::from_millis(50)).is_ok() {
-        let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-        let kibibytes =
-            status.lines().find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next()?.parse().ok());
-        if kibibytes.is_some_and(|used: u64| used << 10 > limit / 100 * 85) {
-            let held = cx.metrics.largest_states();
-            cx.stop.set();
-            return Err(Error::Fatal(format!(
-                "memory has reached 85% of the limit of {} MiB{held}; raise pod.resources.limits.memory, run more \
-                 workers, or let state expire sooner",
-                limit >> 20
-            )));
-        }
-    }
-    Ok(())
 }

@@ -39,6 +39,9 @@ impl<'a> RowWriter<'a> {
         let mut keys =
             (!key.is_empty() || *changes == Changes::ByKey).then(|| KeyEncoder::new(&batch, key)).transpose()?;
         let outdated = keys.as_mut().filter(|_| *changes == Changes::ByKey).map(|keys| outdated(keys, rows.len()));
+        // Rows that replace each other only in a database must reach it in order, and so through one partition.
+        let by_key = *kind == OutputKind::Kafka
+            || (*kind == OutputKind::Delivery && *changes == Changes::None && !key.is_empty());
         let (mut value, mut key, mut rejected) = (Vec::new(), Vec::new(), Vec::new());
         for (row, tag) in rows.tags.iter().enumerate().filter(|(row, _)| outdated.as_ref().is_none_or(|all| !all[*row]))
         {
@@ -62,7 +65,7 @@ impl<'a> RowWriter<'a> {
                 rejected.extend((!self.raw).then(|| Cause::Refused.reject(row, "the row is larger than 1 MiB")));
                 continue;
             }
-            let partition = (*kind != OutputKind::Kafka || key.is_none()).then_some(records.partition);
+            let partition = (!by_key || key.is_none()).then_some(records.partition);
             let origin =
                 record.filter(|_| *kind == OutputKind::Dataset).map(|record| self.origin(&records.meta[record]));
             out.send(&Message { topic, partition, key, payload, origin: origin.as_ref() })?;

@@ -1,6 +1,7 @@
 //! One partition's time and state, and how they move.
 
 use serde::{Deserialize, Serialize};
+use tailrace_api::EventTime;
 use tailrace_engine::plan::Input;
 use tailrace_engine::state::State;
 use tailrace_engine::step::aggregate::Combiner;
@@ -52,10 +53,17 @@ impl<'a> Processor<'a> {
         Self { cx, chain }
     }
 
+    /// The settings of the input's own time column.
+    fn timing(&self) -> Option<&EventTime> {
+        self.chain
+            .steps
+            .iter()
+            .find_map(|step| if let Step::Time(timing) = step { Some(timing.settings()) } else { None })
+    }
+
     /// How far the input has come: by its own time column, or else by what its writers say.
     fn input_progress(&self, task: &mut Task, intake: Intake) -> Progress {
-        let timing =
-            self.chain.steps.iter().find_map(|step| if let Step::Time(timing) = step { Some(timing) } else { None });
+        let timing = self.timing();
         let upstream = match self.chain.segment.input {
             Input::Link { sides, .. } => Some(task.saved.frontier.progress(sides)),
             _ => None,
@@ -65,7 +73,7 @@ impl<'a> Processor<'a> {
         }
         match (timing, upstream) {
             (None, Some(upstream)) if !task.saved.clock.has_ended() => upstream,
-            _ => task.saved.clock.progress(timing.map(|timing| timing.settings()), now(), intake == Intake::CaughtUp),
+            _ => task.saved.clock.progress(timing, now(), intake == Intake::CaughtUp),
         }
     }
 
@@ -136,24 +144,26 @@ impl Handler for Processor<'_> {
         Ok(tasks)
     }
 
-    fn process(&mut self, task: &mut Task, records: &Records, out: &mut dyn Out) -> Result<()> {
+    fn process(&mut self, task: &mut Task, records: &Records, out: &mut dyn Out) -> Result<usize> {
         let time = now();
         self.chain.clock.set(time);
         let segment = self.chain.segment;
         let is_source = self.chain.plan.segments[0].group == segment.group;
         let mut run = |task: &mut Task, rows: tailrace_engine::Rows, source: Source| {
             task.saved.clock.hear(time);
-            out.count(if is_source { rows.len() } else { 0 }, 0);
-            self.chain.run(0, rows, source, task, out)
+            let count = rows.len();
+            out.count(if is_source { count } else { 0 }, 0);
+            self.chain.run(0, rows, source, task, out).map(|()| count)
         };
         let Input::Link { typed, .. } = segment.input else {
             return run(task, records.rows()?, Source { records, typed: None, side: 0 });
         };
+        let mut count = 0;
         for Arrival { rows, records, side } in link::receive(records, typed, &mut task.saved.frontier)? {
             let batch = rows.batch.clone();
-            run(task, rows, Source { records: &records, typed: typed.then_some(&batch), side })?;
+            count += run(task, rows, Source { records: &records, typed: typed.then_some(&batch), side })?;
         }
-        Ok(())
+        Ok(count)
     }
 
     fn turn(&mut self, task: &mut Task, intake: Intake, out: &mut dyn Out) -> Result<bool> {
@@ -163,11 +173,15 @@ impl Handler for Processor<'_> {
             self.advance(task, input.watermark, out)?;
         }
         let settled = task.applied >= input.watermark;
-        task.progress.idle = input.idle && settled;
+        (task.progress.idle, task.progress.relayed) = (input.idle && settled, input.relayed);
         if task.progress != task.told && self.links().next().is_some() {
             out.touch();
         }
         Ok(settled)
+    }
+
+    fn deadline(&self, task: &Task) -> Option<i64> {
+        task.saved.clock.deadline(self.timing()?, task.progress.idle)
     }
 
     fn refresh(&mut self, out: &mut dyn Out) -> Result<()> {

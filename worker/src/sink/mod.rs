@@ -82,7 +82,7 @@ impl Handler for Feeder<'_> {
         saved.into_iter().map(open).collect()
     }
 
-    fn process(&mut self, saved: &mut Saved, rows: &Records, out: &mut dyn Out) -> Result<()> {
+    fn process(&mut self, saved: &mut Saved, rows: &Records, out: &mut dyn Out) -> Result<usize> {
         let (mut reported, mut broken) = (foldhash::HashSet::default(), None);
         let result = self.cx.retry(&self.delivery.group, || {
             self.sink.deliver(rows, saved, &mut |refused| {
@@ -99,7 +99,7 @@ impl Handler for Feeder<'_> {
                 })
             })
         });
-        broken.map_or(result, Err)
+        broken.map_or(result, Err).map(|()| rows.len())
     }
 
     fn seal(&mut self, saved: &mut Saved, _: &mut dyn Out) -> Result<Saved> {

@@ -28,8 +28,11 @@ enum Progress {
     /// So many records are committed.
     Read(usize),
     Done,
-    /// It is tried again when it, or the way it is decoded, has changed.
-    Refused(String),
+    /// It is tried again, after the records that are committed, when it or the way it is decoded has changed.
+    Refused {
+        version: String,
+        read: usize,
+    },
 }
 
 /// A file that cannot be read for what it holds is `Fatal`.
@@ -60,9 +63,7 @@ pub fn read_files<'a>(
                 let again = if seen.insert(path.clone()) { String::new() } else { format!(" {number}") };
                 let name = format!("file {}{again}", path.display());
                 let progress = driver.positions.get(&name)?.unwrap_or(Progress::Read(0));
-                if progress == Progress::Done {
-                    continue;
-                }
+                let (Progress::Read(skip) | Progress::Refused { read: skip, .. }) = progress else { continue };
                 let Ok(stamp) = path.metadata().and_then(|about| Ok((about.len(), about.modified()?))) else {
                     continue;
                 };
@@ -75,16 +76,15 @@ pub fn read_files<'a>(
                 }
                 stamps.remove(&path);
                 let partition = if paths.len() > 1 { 0 } else { partition_of(&name) };
-                match (open_file(&path, &decoding), progress) {
-                    (Err(Error::Fatal(_)), progress) if watching && progress == Progress::Refused(version.clone()) => {
-                        complete = false
-                    }
-                    (Err(Error::Fatal(reason)), _) if watching => {
-                        refuse(driver, &name, reason, version)?;
+                match open_file(&path, &decoding) {
+                    Err(Error::Fatal(reason)) if watching => {
+                        let refused = Progress::Refused { version, read: skip };
+                        if progress != refused {
+                            refuse(driver, &name, reason, &refused)?;
+                        }
                         complete = false;
                     }
-                    (opened, Progress::Read(skip)) => read(driver, &name, opened?, skip, partition)?,
-                    (opened, _) => read(driver, &name, opened?, 0, partition)?,
+                    opened => read(driver, &name, opened?, skip, partition)?,
                 }
             }
             driver.commit(if complete { Intake::Ended } else { Intake::CaughtUp })?;
@@ -96,10 +96,10 @@ pub fn read_files<'a>(
     })
 }
 
-fn refuse(driver: &mut Driver, name: &str, reason: String, version: String) -> Result<()> {
+fn refuse(driver: &mut Driver, name: &str, reason: String, refused: &Progress) -> Result<()> {
     tracing::error!("{reason}");
     driver.transaction.dead_letter(&Letter::new("source", Cause::Parse, reason))?;
-    driver.positions.set(&mut driver.transaction, name, &Progress::Refused(version))?;
+    driver.positions.set(&mut driver.transaction, name, refused)?;
     driver.commit(Intake::Reading)
 }
 

@@ -45,6 +45,23 @@ fn postgres_follows_a_keyed_stream_and_text_stays_text() {
 }
 
 #[test]
+fn postgres_keeps_the_last_row_of_a_key_from_whichever_file_and_by_its_own_idea_of_equal() {
+    let spec = "  stages:
+    - name: store
+      source: {file: {path: '*.csv'}, format: csv, header: false, schema: 'id DOUBLE, n INT'}
+      sink: {postgres: {url: '${DATABASE_URL}', table: latest, key: [id]}}";
+    let deployment = Deployment::new("last", spec);
+    assert_eq!(psql("CREATE TABLE latest (id NUMERIC(5, 0) PRIMARY KEY, n INT)"), "");
+    for n in 10..30 {
+        deployment.desk.write(&format!("{n}.csv"), format!("1,{n}\n"));
+    }
+    deployment.desk.write("30.csv", (0..10).map(|tenth| format!("2.0{tenth},7\n")).collect::<String>());
+    let _running = deployment.start();
+    expect_rows(|| table("latest"), &[json!({"id": 1, "n": 29}), json!({"id": 2, "n": 7})]);
+    assert_eq!(reasons(&deployment), Vec::<Value>::new());
+}
+
+#[test]
 fn postgres_refuses_single_rows_and_a_wrong_password_costs_none() {
     let spec = "  stages: [{name: store, source: {kafka: {topic: $-in}, format: csv, schema: n INT}, sink: {postgres: {url: '${DATABASE_URL}', table: positive}}}]";
     let mut deployment = Deployment::new("checked", spec);

@@ -30,6 +30,32 @@ fn an_empty_partition_holds_windows_open_only_until_it_is_idle() {
 }
 
 #[test]
+fn windows_do_not_go_on_with_the_watermarks_of_another_source() {
+    let deployment = Deployment::new("moved", &counting("delay: 0s"));
+    create("moved-in", 1);
+    produce("moved-in", "", "1\n11\n");
+    let first = deployment.start();
+    expect_rows(|| rows("moved-out"), &[json!({"start": 0, "n": 1})]);
+    first.stop();
+    deployment.edit(&counting("delay: 0s").replace("$-in", "$-other"));
+    let complaint = "its source of time was `the topic moved-in` and would be `the topic moved-other`";
+    deployment.desk.tailrace(&deployment.args).fails(2, complaint);
+}
+
+#[test]
+fn a_removal_that_comes_after_its_window_has_closed_is_a_dead_letter() {
+    let spec = counting("delay: 0s").replace("schema: t BIGINT", "schema: 't BIGINT, id TEXT', key: [id]");
+    let deployment = Deployment::new("undone", &spec);
+    create("undone-in", 1);
+    produce("undone-in", "", "1,a\n11,b\n");
+    let _running = deployment.start();
+    expect_rows(|| rows("undone-out"), &[json!({"start": 0, "n": 1})]);
+    produce("undone-in", "", "12,a\n");
+    let letter = eventually("the letter", || deployment.dead_letters().pop().ok_or_else(String::new));
+    assert!(letter["reason"].as_str().unwrap().contains("cannot be taken back"), "{letter}");
+}
+
+#[test]
 fn a_partition_that_is_behind_is_not_idle() {
     let deployment = Deployment::new("behind", &counting("idleAfter: 1ms"));
     create("behind-in", 2);

@@ -125,6 +125,9 @@ impl Aggregate {
         let grouping = if by.is_empty() { String::new() } else { format!("GROUP BY {}", sql::list(&by)) };
         let query = format!("SELECT {} FROM {INPUT} {grouping}", sql::list(items));
         let logical = sql::optimize(Scope::new(&plan.input, clock).plan(&query)?, [])?;
+        if plan.keyed {
+            sql::require_stable(&logical)?;
+        }
         let (select, aggregate) = match &logical {
             LogicalPlan::Projection(select)
                 if let LogicalPlan::Aggregate(aggregate) = select.input.as_ref()

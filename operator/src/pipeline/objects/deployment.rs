@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 use tailrace_api::PodSettings;
 
 use super::{
-    DRAIN_ANNOTATION, METRICS_PORT, PLAN_ANNOTATION, PLAN_FILE, StageObjects, UPLOAD_PORT, replicas, spec_of, typed,
+    DRAIN_ANNOTATION, METRICS_PORT, PLAN_ANNOTATION, PLAN_FILE, RELEASE_ANNOTATION, StageObjects, UPLOAD_PORT, release,
+    spec_of, typed,
 };
 use crate::Result;
 
@@ -18,16 +19,18 @@ fn confined() -> Value {
 }
 
 impl StageObjects<'_> {
-    pub fn deployment(&self) -> Result<Deployment> {
+    pub fn deployment(&self, replicas: i32) -> Result<Deployment> {
         let layers = [&self.pipeline.spec.pod, &spec_of(self.pipeline, self.plan).and_then(|stage| stage.pod.clone())];
         let pod = layers.into_iter().flatten().cloned().fold(self.config.pod.clone(), PodSettings::under);
         // Of two drivers the later fences the earlier, and a claim may be for one node only.
         let alone = self.plan.is_driver() || pod.volumes.iter().any(|volume| volume.persistent_volume_claim.is_some());
         let rolling = json!({"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 1, "maxUnavailable": 0}});
+        let mut metadata = self.metadata(&self.name, self.pipeline);
+        metadata["annotations"] = json!({RELEASE_ANNOTATION: release(self.config)});
         typed(json!({
-            "metadata": self.metadata(&self.name, self.pipeline),
+            "metadata": metadata,
             "spec": {
-                "replicas": replicas(self.pipeline, self.plan),
+                "replicas": replicas,
                 "revisionHistoryLimit": 0,
                 "strategy": if alone { json!({"type": "Recreate"}) } else { rolling },
                 "selector": {"matchLabels": self.selector()},
@@ -127,8 +130,8 @@ impl StageObjects<'_> {
             "args": ["worker", "--plan", format!("/tailrace/plan/{PLAN_FILE}"), "--token", "/tailrace/token/token"],
             "env": own.iter().cloned().chain(theirs.map(|variable| json!(variable))).collect::<Vec<_>>(),
             "ports": ports.into_iter().flatten().map(|(name, port)| json!({"name": name, "containerPort": port})).collect::<Vec<_>>(),
-            "readinessProbe": {"httpGet": {"path": "/readyz", "port": "metrics"}, "periodSeconds": 1, "timeoutSeconds": 3},
-            "livenessProbe": {"httpGet": {"path": "/healthz", "port": "metrics"}, "periodSeconds": 10, "timeoutSeconds": 5},
+            "readinessProbe": {"httpGet": {"path": "/readyz", "port": "metrics"}, "periodSeconds": 1, "timeoutSeconds": 2, "failureThreshold": 2},
+            "livenessProbe": {"httpGet": {"path": "/healthz", "port": "metrics"}, "periodSeconds": 20, "timeoutSeconds": 5},
             "resources": pod.resources,
             "securityContext": confined(),
             "volumeMounts": mounts,

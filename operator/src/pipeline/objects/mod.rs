@@ -8,7 +8,7 @@ use k8s_openapi::api::core::v1::ConfigMap;
 use kube::{Resource, ResourceExt};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
-use tailrace_api::{Pipeline, Stage};
+use tailrace_api::{Pipeline, Scaling, Stage};
 use tailrace_engine::names::digest;
 use tailrace_engine::plan::StagePlan;
 
@@ -20,6 +20,8 @@ pub const STAGE_LABEL: &str = "tailrace.dev/stage";
 pub const PLAN_ANNOTATION: &str = "tailrace.dev/plan";
 /// On a pod: the topics that it drains, if it runs for nothing else.
 pub const DRAIN_ANNOTATION: &str = "tailrace.dev/drain";
+/// On a Deployment: the [`release`] that last applied it.
+pub const RELEASE_ANNOTATION: &str = "tailrace.dev/release";
 pub const PLAN_FILE: &str = "plan.json";
 pub const METRICS_PORT: u16 = 9090;
 pub const UPLOAD_PORT: u16 = 8080;
@@ -37,9 +39,13 @@ fn spec_of<'a>(pipeline: &'a Pipeline, plan: &StagePlan) -> Option<&'a Stage> {
     pipeline.spec.stages.iter().find(|stage| stage.name == plan.stage)
 }
 
-pub fn replicas(pipeline: &Pipeline, plan: &StagePlan) -> i32 {
-    let scaling = spec_of(pipeline, plan).and_then(|stage| stage.scaling.as_ref()).filter(|_| !plan.is_driver());
-    if pipeline.spec.suspend { 0 } else { scaling.map_or(1, |scaling| scaling.min) }
+pub fn scaling(pipeline: &Pipeline, plan: &StagePlan) -> Scaling {
+    spec_of(pipeline, plan).and_then(|stage| stage.scaling).unwrap_or_default()
+}
+
+/// Stands for all that the operator, and not the pipeline, decides of a pod.
+pub fn release(Config { kafka, image, image_pull_policy, pod, .. }: &Config) -> String {
+    digest(json!([env!("CARGO_PKG_VERSION"), kafka.bootstrap_servers, image, image_pull_policy, pod]).to_string())
 }
 
 fn typed<K: DeserializeOwned>(object: Value) -> Result<K> {

@@ -11,7 +11,7 @@ use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
 use rdkafka::error::KafkaError;
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, Offset, TopicPartitionList};
-use tailrace_kafka::{Admin, Quiet, passes};
+use tailrace_kafka::{Admin, Quiet, Report, passes, transactional_id};
 
 use super::writer::{Role, Transactions};
 use super::{BATCH_BYTES, Batch};
@@ -53,24 +53,16 @@ pub struct GroupMember {
     consumer: BaseConsumer<Rebalances>,
     topic: String,
     batch: usize,
-    marks: BTreeMap<u32, i64>,
+    marks: BTreeMap<u32, (i64, Report)>,
     /// The rebalance that the caller has yet to answer: whether it assigns, and what.
     unanswered: Option<(bool, Vec<u32>)>,
 }
 
 impl GroupMember {
     pub fn join(admin: &Arc<Admin>, group: &str, member: &str, topic: &str, batch: usize) -> Result<Self> {
-        let writer = Transactions::new(admin, &format!("{group}/{member}"), Role::Member)?;
-        let mut config = admin.settings.consumer(group);
-        config
-            .set("group.protocol", "classic")
-            .set("partition.assignment.strategy", "cooperative-sticky")
-            .set("group.instance.id", member)
-            .set("session.timeout.ms", "10000")
-            .set("heartbeat.interval.ms", "250")
-            // A restore happens between two polls.
-            .set("max.poll.interval.ms", "1800000");
-        let consumer: BaseConsumer<Rebalances> = config.create_with_context(Rebalances::default())?;
+        let writer = Transactions::new(admin, &transactional_id(group, member), Role::Member)?;
+        let consumer: BaseConsumer<Rebalances> =
+            admin.settings.member(group, member).create_with_context(Rebalances::default())?;
         consumer.subscribe(&[topic])?;
         Ok(Self { writer, consumer, topic: topic.into(), batch, marks: BTreeMap::new(), unanswered: None })
     }
@@ -111,7 +103,7 @@ impl GroupMember {
             let next = position
                 .max(records.meta.last().map(|last| last.offset + 1))
                 .unwrap_or(0)
-                .max(*self.marks.get(&partition)?);
+                .max(self.marks.get(&partition)?.0);
             Some(Fetched { records, next, at_end: at_end.contains(&partition) })
         });
         Ok(fetched.collect())
@@ -151,7 +143,12 @@ impl Writer for GroupMember {
     }
 
     fn commit(&mut self) -> Result<()> {
-        let offsets = self.list(self.marks.iter().map(|(&partition, &next)| (partition, Offset::Offset(next))))?;
+        let mut offsets = TopicPartitionList::new();
+        for (&partition, &(next, report)) in &self.marks {
+            let mut entry = offsets.add_partition(&self.topic, partition as i32);
+            entry.set_offset(Offset::Offset(next))?;
+            entry.set_metadata(report.to_metadata());
+        }
         let group = || self.consumer.group_metadata();
         self.writer.commit_with((offsets.count() > 0).then_some((&offsets, &group)))
     }
@@ -170,7 +167,7 @@ impl Member for GroupMember {
 
     fn accept(&mut self, starts: &[(u32, i64)]) -> Result<()> {
         self.unanswered = None;
-        self.marks.extend(starts.iter().copied());
+        self.marks.extend(starts.iter().map(|&(partition, offset)| (partition, (offset, Report::default()))));
         let list = self.list(starts.iter().map(|&(partition, offset)| (partition, Offset::Offset(offset))))?;
         Ok(self.consumer.incremental_assign(&list)?)
     }
@@ -183,8 +180,8 @@ impl Member for GroupMember {
             .incremental_unassign(&self.list(partitions.iter().map(|&partition| (partition, Offset::Invalid)))?)?)
     }
 
-    fn mark(&mut self, partition: u32, next: i64) {
-        self.marks.insert(partition, next);
+    fn mark(&mut self, partition: u32, next: i64, report: Report) {
+        self.marks.insert(partition, (next, report));
     }
 
     /// A static member that merely closes stays in its group until its session times out.

@@ -25,6 +25,10 @@ impl Log for KafkaLog {
         true
     }
 
+    fn answers(&self, topic: &str) -> bool {
+        self.0.answers(topic)
+    }
+
     fn partitions(&self, topic: &str) -> Result<u32> {
         Ok(self.0.partitions(topic)?)
     }

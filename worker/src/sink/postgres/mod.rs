@@ -39,10 +39,10 @@ impl From<tokio_postgres::Error> for Error {
     }
 }
 
-/// Whether the database objects to the values of a row: the classes "data exception" and "constraint violation", and a
-/// value too large for an index.
+/// Whether the database objects to the values of a row: the classes "data exception" and "constraint violation", a
+/// value too large for an index, and two keys in one statement that only the database takes for equal.
 fn blames_row(error: &tokio_postgres::Error) -> bool {
-    error.code().is_some_and(|code| ["22", "23", "54000"].iter().any(|class| code.code().starts_with(class)))
+    error.code().is_some_and(|code| ["22", "23", "54000", "21000"].iter().any(|class| code.code().starts_with(class)))
 }
 
 impl<'a> Postgres<'a> {

@@ -1,0 +1,79 @@
+//! Where many topics end and how far their groups have come, through one client.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, Instant};
+
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::{KafkaResult, RDKafkaErrorCode};
+use rdkafka::{Offset, TopicPartitionList};
+
+use crate::admin::offset;
+use crate::committed::{self, Commits};
+use crate::{PATIENCE, Quiet, Result, Settings};
+
+pub struct Sampler {
+    settings: Settings,
+    client: BaseConsumer<Quiet>,
+    /// Each topic's number of partitions, and until when that is trusted.
+    counts: BTreeMap<String, (i32, Instant)>,
+}
+
+impl Sampler {
+    pub fn new(settings: &Settings) -> Result<Self> {
+        let client = settings.client().set("isolation.level", "read_committed").create_with_context(Quiet)?;
+        Ok(Self { settings: settings.clone(), client, counts: BTreeMap::new() })
+    }
+
+    /// How far each partition can be read, which is up to its first open transaction. A topic that does not exist, or
+    /// has a partition that does not answer, is left out.
+    pub fn ends(&mut self, topics: &BTreeSet<String>) -> Result<BTreeMap<String, Vec<i64>>> {
+        self.counts.retain(|topic, (_, until)| topics.contains(topic) && *until > Instant::now());
+        let ends = self.ask(topics);
+        // Nobody else takes the reports of lost connections from the queue.
+        while self.client.poll(Duration::ZERO).is_some() {}
+        ends.inspect_err(|_| self.counts.clear()).map_err(|error| self.settings.explain(error))
+    }
+
+    fn ask(&mut self, topics: &BTreeSet<String>) -> KafkaResult<BTreeMap<String, Vec<i64>>> {
+        let mut wanted = TopicPartitionList::new();
+        for topic in topics {
+            for partition in 0..self.count(topic)? {
+                wanted.add_partition(topic, partition);
+            }
+        }
+        let mut ends: BTreeMap<String, Vec<Option<i64>>> = BTreeMap::new();
+        if wanted.count() > 0 {
+            wanted.set_all_offsets(Offset::End)?;
+            for at in self.client.offsets_for_times(wanted, PATIENCE)?.elements() {
+                let partitions = ends.entry(at.topic().into()).or_default();
+                partitions.resize(partitions.len().max(at.partition() as usize + 1), None);
+                partitions[at.partition() as usize] = at.error().ok().and(offset(at.offset()));
+            }
+        }
+        Ok(ends
+            .into_iter()
+            .filter_map(|(topic, ends)| Some((topic, ends.into_iter().collect::<Option<_>>()?)))
+            .collect())
+    }
+
+    /// 0 for a topic that cannot be asked. One partition without a leader would hold up the answer for all topics.
+    fn count(&mut self, topic: &str) -> KafkaResult<i32> {
+        if let Some((count, _)) = self.counts.get(topic) {
+            return Ok(*count);
+        }
+        let metadata = self.client.fetch_metadata(Some(topic), PATIENCE)?;
+        let partitions = metadata.topics().first().map_or(&[][..], |topic| topic.partitions());
+        let leaderless = partitions.iter().any(|partition| {
+            partition.leader() < 0 || partition.error().map(Into::into) == Some(RDKafkaErrorCode::LeaderNotAvailable)
+        });
+        let count = if leaderless { 0 } else { partitions.len() as i32 };
+        let trusted = Duration::from_secs(if count == 0 { 2 } else { 30 });
+        self.counts.insert(topic.into(), (count, Instant::now() + trusted));
+        Ok(count)
+    }
+
+    /// By group. One that does not answer is left out.
+    pub fn commits(&self, groups: &[&str]) -> BTreeMap<String, Commits> {
+        committed::of_groups(self.client.client(), groups)
+    }
+}

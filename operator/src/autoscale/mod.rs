@@ -1,0 +1,202 @@
+//! Samples every stage once a second, and has its number of workers follow the load.
+
+mod decide;
+mod sample;
+mod sizing;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use k8s_openapi::jiff::Timestamp;
+use parking_lot::Mutex;
+use tailrace_kafka::{Commits, Sampler};
+use tokio::time::MissedTickBehavior;
+
+use crate::board::{Key, Notes, Pulse};
+use crate::context::Context;
+use crate::fleet::{Fleet, Running};
+pub use decide::{Decision, Situation, decide, patience};
+pub use sample::{Input, Partition, Sample};
+
+const EVERY: Duration = Duration::from_secs(1);
+/// Lag and rate go into status at most this often.
+const SHOWN_EVERY: Duration = Duration::from_secs(15);
+
+/// What is remembered of a stage.
+struct Record {
+    readings: Vec<(String, String)>,
+    history: Vec<Sample>,
+    generation: i64,
+    changed: Instant,
+    ready: Option<Instant>,
+    shown: Instant,
+    /// The end of its positions, which moves when it commits.
+    positions: Option<Vec<i64>>,
+    pulse: Pulse,
+}
+
+struct Autoscaler {
+    cx: Arc<Context>,
+    began: Instant,
+    records: HashMap<Key, Record>,
+    ends: BTreeMap<String, Vec<i64>>,
+    commits: BTreeMap<String, Commits>,
+}
+
+pub(crate) async fn control(cx: Arc<Context>, fleet: Fleet) {
+    let sampler = match Sampler::new(&cx.config.kafka) {
+        Ok(sampler) => Arc::new(Mutex::new(sampler)),
+        Err(error) => return tracing::error!("{error}"),
+    };
+    let (records, ends, commits) = Default::default();
+    let (mut autoscaler, mut ticks) =
+        (Autoscaler { cx, began: Instant::now(), records, ends, commits }, tokio::time::interval(EVERY));
+    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    loop {
+        ticks.tick().await;
+        let stages = fleet.stages(&autoscaler.cx);
+        let time = autoscaler.measure(&sampler, &stages).await;
+        let mut known = std::mem::take(&mut autoscaler.records);
+        for stage in &stages {
+            let mut record = known.remove(&stage.key).unwrap_or_else(|| Record::new(stage));
+            autoscaler.follow(stage, &mut record, time);
+            autoscaler.records.insert(stage.key.clone(), record);
+        }
+        *autoscaler.cx.board.pulses.lock() =
+            autoscaler.records.iter().map(|(key, record)| (key.clone(), record.pulse)).collect();
+    }
+}
+
+async fn ask<T: Default + Send + 'static>(
+    sampler: &Arc<Mutex<Sampler>>,
+    call: impl FnOnce(&mut Sampler) -> T + Send + 'static,
+) -> T {
+    let sampler = sampler.clone();
+    tokio::task::spawn_blocking(move || call(&mut sampler.lock())).await.unwrap_or_default()
+}
+
+impl Autoscaler {
+    /// Gives the time that the ends are from.
+    async fn measure(&mut self, sampler: &Arc<Mutex<Sampler>>, stages: &[Running]) -> (f64, i64) {
+        let readings =
+            || stages.iter().flat_map(|stage| stage.brief.readings.iter().map(move |reading| (stage, reading)));
+        let positions = stages.iter().filter(|stage| stage.replicas > 0).map(|stage| &stage.brief.positions);
+        let topics: BTreeSet<String> = readings().map(|(_, (_, topic))| topic).chain(positions).cloned().collect();
+        let ends = ask(sampler, move |sampler| {
+            sampler.ends(&topics).inspect_err(|error| tracing::debug!("{error}")).unwrap_or_default()
+        });
+        let earlier = std::mem::replace(&mut self.ends, ends.await);
+        let time = (self.began.elapsed().as_secs_f64(), Timestamp::now().as_microsecond());
+
+        // The offsets of a sleeping stage stay as they are.
+        let (mut known, mut groups) = (std::mem::take(&mut self.commits), Vec::new());
+        for (stage, (group, topic)) in readings().filter(|(_, (_, topic))| self.ends.contains_key(topic)) {
+            let rests =
+                self.records.get(&stage.key).is_some_and(|record| record.changed.elapsed() > Duration::from_secs(30));
+            match known
+                .remove(group)
+                .filter(|_| stage.replicas == 0 && rests && earlier.get(topic) == self.ends.get(topic))
+            {
+                Some(commits) => drop(self.commits.insert(group.clone(), commits)),
+                None => groups.push(group.clone()),
+            }
+        }
+        let commits =
+            ask(sampler, move |sampler| sampler.commits(&groups.iter().map(String::as_str).collect::<Vec<_>>()));
+        self.commits.extend(commits.await);
+        time
+    }
+
+    fn follow(&self, stage: &Running, record: &mut Record, time: (f64, i64)) {
+        record.observe(stage, self.ends.get(&stage.brief.positions));
+        record.add(stage, Sample::new(time, &stage.brief.readings, &self.ends, &self.commits));
+        let decision = self.cx.board.update(&stage.key, |notes| {
+            let decision = record.decide(stage, notes);
+            if let Some(Decision { replicas, reason }) = &decision {
+                notes.rescale(stage.replicas, *replicas, reason);
+                notes.rescaling = true;
+            }
+            if decision.is_some() || record.shown.elapsed() >= SHOWN_EVERY {
+                record.show(stage, notes);
+            }
+            decision
+        });
+        if let Some(Decision { replicas, reason }) = decision.flatten() {
+            let note = format!("stage {:?}: from {} to {replicas} workers: {reason}", stage.key.stage, stage.replicas);
+            let (cx, brief) = (self.cx.clone(), stage.brief.clone());
+            tokio::spawn(async move { cx.tell(&brief.pipeline, false, "Scaled", &note).await });
+        }
+    }
+}
+
+impl Record {
+    fn new(stage: &Running) -> Self {
+        let (now, (readings, history, pulse)) = (Instant::now(), Default::default());
+        Self {
+            readings,
+            history,
+            generation: stage.generation,
+            changed: now,
+            ready: None,
+            shown: now,
+            positions: None,
+            pulse,
+        }
+    }
+
+    fn observe(&mut self, stage: &Running, positions: Option<&Vec<i64>>) {
+        let now = Instant::now();
+        if std::mem::replace(&mut self.generation, stage.generation) != stage.generation {
+            (self.changed, self.ready) = (now, None);
+        }
+        self.ready = stage.rolled_out.then(|| self.ready.unwrap_or(now));
+        self.pulse.broker_since = positions.map(|_| self.pulse.broker_since.unwrap_or(now));
+        if let Some(positions) = positions
+            && self.positions.replace(positions.clone()).is_some_and(|earlier| earlier != *positions)
+        {
+            self.pulse.progressed = Some(now);
+        }
+    }
+
+    /// A history has no gaps, so it starts anew after a sample that failed.
+    fn add(&mut self, stage: &Running, sample: Option<Sample>) {
+        let continues = sample.as_ref().zip(self.history.last()).is_some_and(|(new, last)| new.continues(last));
+        if !continues || self.readings != stage.brief.readings {
+            self.history.clear();
+            self.readings.clone_from(&stage.brief.readings);
+        }
+        let Some(sample) = sample else { return };
+        let kept = if stage.replicas == 0 { 0.0 } else { patience(&stage.brief.scaling) } + 10.0;
+        self.history.retain(|old| old.time > sample.time - kept);
+        self.history.push(sample);
+    }
+
+    fn decide(&self, stage: &Running, notes: &mut Notes) -> Option<Decision> {
+        let (scaling, last) = (stage.brief.scaling, notes.last_scaling.as_ref());
+        let carried_out = scaling.bound(last.map_or(1, |last| last.to)) == stage.replicas;
+        notes.rescaling &= !(carried_out && stage.rolled_out);
+        let situation = Situation {
+            scaling,
+            replicas: stage.replicas,
+            before_sleep: last.map_or(1, |last| last.from),
+            unchanged_for: self.changed.elapsed().as_secs_f64(),
+            ready_for: self.ready.map(|since| since.elapsed().as_secs_f64()),
+        };
+        let at_work = stage.replicas == 0 || stage.ready > 0;
+        let free = carried_out && at_work && !stage.brief.held && stage.brief.driver.is_none();
+        decide(&situation, &self.history).filter(|_| free)
+    }
+
+    fn show(&mut self, stage: &Running, notes: &mut Notes) {
+        let recent = &self.history[self.history.len().saturating_sub(SHOWN_EVERY.as_secs() as usize)..];
+        let rate = recent.first().zip(recent.last()).map(|(first, last)| rounded(last.rate(first)));
+        notes.lag = recent.last().map(|last| rounded(last.lag()).ceil() as i64);
+        (notes.rate, self.shown) = (rate.filter(|_| stage.brief.driver.is_none()), Instant::now());
+    }
+}
+
+/// To two digits, so that a steady load seldom changes the status.
+fn rounded(number: f64) -> f64 {
+    format!("{number:.1e}").parse().unwrap_or(number)
+}

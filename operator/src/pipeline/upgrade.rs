@@ -1,0 +1,58 @@
+//! A new release of the operator, or new values of its chart, roll the pipelines one after the other. So a bad image
+//! stops one pipeline and no more.
+
+use std::time::{Duration, Instant};
+
+use k8s_openapi::api::apps::v1::Deployment;
+use kube::ResourceExt;
+use parking_lot::Mutex;
+use tailrace_api::Pipeline;
+
+use super::objects::{RELEASE_ANNOTATION, release};
+use crate::Config;
+use crate::fleet::{is_rolled_out, replicas};
+
+/// How long the others wait for a pipeline that was not well to begin with.
+const UNWELL: Duration = Duration::from_secs(30);
+
+struct Holder {
+    uid: String,
+    until: Option<Instant>,
+}
+
+/// The right to restart a pipeline's pods when nobody has edited it.
+#[derive(Default)]
+pub struct Turn(Mutex<Option<Holder>>);
+
+fn is_outdated(deployment: &Deployment, config: &Config) -> bool {
+    deployment.annotations().get(RELEASE_ANNOTATION) != Some(&release(config))
+}
+
+impl Turn {
+    /// Whether the pipeline's objects may be brought up to date now. `exists` knows the uids of all pipelines.
+    pub fn allows(
+        &self,
+        pipeline: &Pipeline,
+        deployments: &[Deployment],
+        config: &Config,
+        exists: impl Fn(&str) -> bool,
+    ) -> bool {
+        let (status, uid) = (pipeline.status.clone().unwrap_or_default(), pipeline.uid().unwrap_or_default());
+        let edited = status.observed_generation != pipeline.metadata.generation
+            || status.conditions.iter().any(|condition| condition.reason == "Draining");
+        if edited || !deployments.iter().any(|deployment| replicas(deployment) > 0 && is_outdated(deployment, config)) {
+            return true;
+        }
+        let mut holder = self.0.lock();
+        holder.take_if(|holder| !exists(&holder.uid) || holder.until.is_some_and(|until| until < Instant::now()));
+        let until = (!deployments.iter().all(is_rolled_out)).then(|| Instant::now() + UNWELL);
+        holder.get_or_insert(Holder { uid: uid.clone(), until }).uid == uid
+    }
+
+    /// Ends the pipeline's turn once its pods are ready, or once it has no plan to roll.
+    pub fn review(&self, pipeline: &Pipeline, deployments: &[Deployment], planned: bool) {
+        if !planned || deployments.iter().all(is_rolled_out) {
+            self.0.lock().take_if(|holder| Some(&holder.uid) == pipeline.metadata.uid.as_ref());
+        }
+    }
+}

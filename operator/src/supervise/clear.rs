@@ -1,0 +1,75 @@
+//! Clears dead pods out of Kafka's way: their open transactions hold up readers, and their groups wait for them.
+
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+use futures::future::try_join_all;
+use k8s_openapi::api::core::v1::Pod;
+use kube::api::ListParams;
+use tailrace_kafka::transactional_id;
+
+use super::condition::{Life, Seen};
+use crate::Result;
+use crate::board::Brief;
+use crate::context::Context;
+use crate::pipeline::{PIPELINE_LABEL, STAGE_LABEL};
+
+const LOOK: Duration = Duration::from_millis(100);
+/// By then the dead member's session has timed out.
+const LONGEST: Duration = Duration::from_secs(12);
+/// A driver fences its predecessor itself, if it starts within this time.
+const SUCCESSION: Duration = Duration::from_secs(5);
+
+/// From the API server, because to fence a live pod costs it a restore.
+async fn pods(cx: &Context, brief: &Brief, stage: &str) -> Result<Vec<Seen>> {
+    let selector = ListParams::default().labels(&format!("{PIPELINE_LABEL}={},{STAGE_LABEL}={stage}", brief.name()));
+    Ok(cx.api::<Pod>(brief.namespace()).list(&selector).await?.iter().map(Seen::of).collect())
+}
+
+/// Fences the members whose pods are dead, and takes them out of their groups.
+pub async fn members(cx: &Context, brief: &Brief, stage: &str) -> Result<()> {
+    // A pod that was told to stop has committed and left by then.
+    tokio::time::sleep(2 * LOOK).await;
+    try_join_all(brief.readings.iter().map(|(group, topic)| clear_group(cx, brief, stage, group, topic)))
+        .await
+        .map(drop)
+}
+
+async fn clear_group(cx: &Context, brief: &Brief, stage: &str, group: &str, topic: &str) -> Result<()> {
+    let (began, mut fenced) = (Instant::now(), BTreeSet::new());
+    // Kubernetes shortens a long name. Other members are those of `tailrace run`.
+    let ours = &brief.name()[..brief.name().len().min(40)];
+    while began.elapsed() < LONGEST {
+        let name = group.to_owned();
+        let (members, pods) = (cx.kafka(move |kafka| kafka.members(&name)).await?, pods(cx, brief, stage).await?);
+        let is_dead =
+            |member: &&String| member.starts_with(ours) && pods.iter().all(|pod| pod.name != **member || pod.is_dead());
+        let dead: Vec<&String> = members.iter().filter(is_dead).collect();
+        if dead.is_empty() {
+            break;
+        }
+        // A group that has become empty delays its next rebalance, so the last member stays until a successor is there.
+        let succeeded = dead.len() < members.len();
+        let removals = dead.into_iter().map(|member| {
+            let (new, id) = (fenced.insert(member.clone()), transactional_id(group, member));
+            let (group, topic, member) = (group.to_owned(), topic.to_owned(), member.clone());
+            async move {
+                let fence = cx.kafka(move |kafka| if new { kafka.fence(&id) } else { Ok(()) });
+                let evict =
+                    cx.kafka(move |kafka| if succeeded { kafka.evict(&group, &topic, &member) } else { Ok(()) });
+                futures::try_join!(fence, evict)
+            }
+        });
+        try_join_all(removals.collect::<Vec<_>>()).await?;
+        tokio::time::sleep(LOOK).await;
+    }
+    Ok(())
+}
+
+/// Fences a driver that is gone and has no successor at work.
+pub async fn driver(cx: &Context, brief: &Brief, stage: &str) -> Result<()> {
+    let Some(id) = brief.driver.clone() else { return Ok(()) };
+    tokio::time::sleep(SUCCESSION).await;
+    let runs = |pod: &Seen| matches!(pod.life, Life::Ready | Life::Unready) && !pod.is_dead();
+    if pods(cx, brief, stage).await?.iter().any(runs) { Ok(()) } else { cx.kafka(move |kafka| kafka.fence(&id)).await }
+}

@@ -1,0 +1,148 @@
+//! Notices pods that have failed, replaces them and clears up behind them.
+
+mod checkup;
+mod clear;
+mod condition;
+mod judge;
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures::future::join_all;
+use k8s_openapi::api::core::v1::Pod;
+use kube::api::DeleteParams;
+use parking_lot::Mutex;
+use tokio::task::{AbortHandle, JoinSet};
+
+use crate::Result;
+use crate::board::Key;
+use crate::context::Context;
+use crate::fleet::{Fleet, Running};
+use checkup::Answer;
+pub use condition::death;
+use condition::{Cause, Failure, Life, Seen};
+use judge::{Judge, Scene};
+
+const EVERY: Duration = Duration::from_millis(500);
+
+/// By the place of a stage, and by pod.
+type Answers = Mutex<HashMap<[String; 3], BTreeMap<String, Answer>>>;
+
+#[derive(Default)]
+struct Case {
+    judge: Judge,
+    /// The work that clears the stage's groups.
+    clearing: Option<AbortHandle>,
+    /// Pods have moved since that began.
+    uncleared: bool,
+}
+
+struct Supervisor {
+    cx: Arc<Context>,
+    /// They end with the term.
+    tasks: JoinSet<()>,
+}
+
+pub async fn control(cx: Arc<Context>, fleet: Fleet) {
+    let answers = Answers::default();
+    fleet.listed().await;
+    futures::join!(
+        ask_unready(&fleet, &answers),
+        supervise(Supervisor { cx, tasks: JoinSet::new() }, &fleet, &answers)
+    );
+}
+
+async fn ask_unready(fleet: &Fleet, answers: &Answers) {
+    loop {
+        let stages = fleet.pods(Seen::of).into_iter().map(|(place, pods)| async move {
+            let unready = pods.into_iter().filter(|pod| pod.life == Life::Unready && pod.leaving.is_none());
+            let asked = unready.map(|pod| async move { Some((pod.name, checkup::ask(&pod.address?).await?)) });
+            (place, join_all(asked).await.into_iter().flatten().collect())
+        });
+        let fresh = join_all(stages).await;
+        *answers.lock() = fresh.into_iter().collect();
+        tokio::time::sleep(EVERY).await;
+    }
+}
+
+async fn supervise(mut supervisor: Supervisor, fleet: &Fleet, answers: &Answers) {
+    let mut cases: HashMap<Key, Case> = HashMap::new();
+    loop {
+        let _ = tokio::time::timeout(EVERY, fleet.changed.notified()).await;
+        let (mut pods, mut known) = (fleet.pods(Seen::of), std::mem::take(&mut cases));
+        for stage in fleet.stages(&supervisor.cx) {
+            let (mut case, place) = (known.remove(&stage.key).unwrap_or_default(), stage.place());
+            let answers = answers.lock().get(&place).cloned().unwrap_or_default();
+            supervisor.attend(&stage, &mut case, &pods.remove(&place).unwrap_or_default(), &answers);
+            cases.insert(stage.key, case);
+        }
+        for (key, brief) in supervisor.cx.board.sweep(|key| cases.contains_key(key)) {
+            for cause in Cause::ALL {
+                let labels = [brief.namespace(), brief.name(), &key.stage, &cause.name()];
+                let _ = supervisor.cx.metrics.restarts.remove_label_values(&labels);
+            }
+        }
+        while supervisor.tasks.try_join_next().is_some() {}
+        // Changes come in bursts.
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
+}
+
+impl Supervisor {
+    fn attend(&mut self, stage: &Running, case: &mut Case, pods: &[Seen], answers: &BTreeMap<String, Answer>) {
+        let (now, pulse) = (Instant::now(), self.cx.board.pulses.lock().get(&stage.key).copied().unwrap_or_default());
+        let scene = Scene { now, pods, answers, generation: stage.generation, rolled_out: stage.rolled_out, pulse };
+        let verdict = case.judge.look(&scene);
+        for (pod, failure) in verdict.failures {
+            self.record(stage, &pod, failure);
+        }
+        for pod in verdict.replace {
+            // With its grace period, a pod that can still hear ends cleanly. Its successor does not wait for that.
+            let api = self.cx.api::<Pod>(stage.brief.namespace());
+            self.spawn(stage, async move { Ok(api.delete(&pod, &DeleteParams::default()).await.map(drop)?) });
+        }
+        self.clear(stage, case, verdict.moved);
+        let unready = pods.iter().filter(|pod| pod.life == Life::Unready).filter_map(|pod| answers.get(&pod.name));
+        let mut said = unready
+            .filter_map(|answer| if let Answer::Said(checkup) = answer { checkup.trouble.clone() } else { None });
+        self.cx
+            .board
+            .update(&stage.key, |notes| (notes.trouble, notes.degraded) = (said.next(), case.judge.is_degraded(now)));
+    }
+
+    fn clear(&mut self, stage: &Running, case: &mut Case, moved: bool) {
+        let names = (self.cx.clone(), stage.brief.clone(), stage.key.stage.clone());
+        if moved && stage.brief.driver.is_some() {
+            let (cx, brief, name) = names.clone();
+            self.spawn(stage, async move { clear::driver(&cx, &brief, &name).await });
+        }
+        case.uncleared |= moved;
+        if case.uncleared && case.clearing.as_ref().is_none_or(AbortHandle::is_finished) {
+            let (cx, brief, name) = names;
+            let clearing = self.spawn(stage, async move { clear::members(&cx, &brief, &name).await });
+            (case.clearing, case.uncleared) = (Some(clearing), false);
+        }
+    }
+
+    fn record(&mut self, stage: &Running, pod: &str, Failure { cause, words }: Failure) {
+        let (cx, brief, cause) = (self.cx.clone(), stage.brief.clone(), cause.name());
+        cx.metrics.restarts.with_label_values(&[brief.namespace(), brief.name(), &stage.key.stage, &cause]).inc();
+        cx.board.update(&stage.key, |notes| {
+            *notes.restart_causes.entry(cause.clone()).or_default() += 1;
+            (notes.last_failure, notes.rescaling) = (Some(words.clone()), false);
+        });
+        let note = format!("pod {pod}: {words}");
+        self.tasks.spawn(async move { cx.tell(&brief.pipeline, true, &cause, &note).await });
+    }
+
+    /// Kafka's time-outs, and the next look, make up for work that fails.
+    fn spawn(&mut self, stage: &Running, work: impl Future<Output = Result<()>> + Send + 'static) -> AbortHandle {
+        let [namespace, pipeline, stage] = stage.place();
+        self.tasks.spawn(async move {
+            if let Err(error) = work.await {
+                tracing::warn!(namespace, pipeline, stage, "{error}");
+            }
+        })
+    }
+}
