@@ -8,14 +8,14 @@ CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tailrace
 VENV := $(CACHE)/venv
 IMAGE ?= tailrace:0.1.0
 SAMPLE := config/samples/pandemic
-SCRIPTS = .ci/run e2e/run $(addprefix e2e/rig/,env install cluster node image kafka kafka-image services) bench/peers/start
+SCRIPTS = .ci/run e2e/run e2e/node e2e/src/load.sh $(addprefix e2e/rig/,env install cluster node image kafka kafka-image services) bench/peers/start
 # Real input files, which are no part of the repository. Tests that read them are skipped where they are absent.
 export TAILRACE_DATA ?= $(abspath ../shared/data)
 
-.PHONY: help demo build test lint unit integration e2e bench crds image
+.PHONY: help demo build test lint unit integration e2e bench bench-broker bench-cluster bench-simulation release crds image
 
 help: ## Lists these targets
-	@sed -n 's/^\([a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 14
+	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 18
 
 demo: build ## Runs the pandemic sample without a cluster
 	$(TARGET)/debug/tailrace run -f $(SAMPLE) --input reports=$(SAMPLE)/data/reports \
@@ -41,12 +41,23 @@ unit: ## Runs the tests that need no server
 integration: ## Runs all tests but those on a cluster, with Apache Kafka and PostgreSQL
 	e2e/rig/services cargo test --locked --no-fail-fast
 
+# Some take the broker or the API server away, so they run one at a time.
 e2e: build ## Runs the tests on a new kind cluster, or without Docker on the rig's
-	e2e/run $(TARGET)/debug/tailrace
+	e2e/run $(TARGET)/debug/tailrace cargo test --locked --package tailrace-e2e -- --test-threads 1 $(ONLY)
 
-bench: $(VENV)/ready ## Measures Tailrace, and Kafka Streams beside it
+release: ## Builds the binary and the measuring tools, optimized
 	cargo build --locked --release --workspace
-	PATH=$(TARGET)/release:$$PATH e2e/rig/services $(VENV)/bin/python bench/measure.py $(BENCH)
+
+bench: bench-broker bench-cluster bench-simulation ## Takes all measurements
+
+bench-broker: release $(VENV)/ready ## Measures speed and memory, and Kafka Streams beside it
+	PATH=$(TARGET)/release:$$PATH e2e/rig/services $(VENV)/bin/python bench/measure.py $(ONLY)
+
+bench-cluster: release ## Measures failover, scaling and the operator on a new cluster
+	e2e/run $(TARGET)/release/tailrace $(TARGET)/release/bench-cluster $(ONLY)
+
+bench-simulation: release ## Compares the autoscaler with three others, and draws docs/autoscaling.svg
+	$(TARGET)/release/bench-simulation docs/autoscaling.svg
 
 crds: build ## Writes the CustomResourceDefinitions from the types in api/
 	$(TARGET)/debug/tailrace crds --into crds

@@ -1,14 +1,12 @@
 //! The cluster that the kubeconfig names, with the chart installed. Its topics are read with Kafka's own tools.
 
 use std::collections::BTreeMap;
-use std::io::{BufRead, BufReader};
-use std::path::Path;
-use std::process::{Child, Command, Stdio};
 use std::sync::Once;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use serde_json::Value;
 
-use crate::{attempt, eventually, json, repository, run};
+use crate::{attempt, equal, eventually, json, name, repository, run};
 
 const SYSTEM: &str = "tailrace-system";
 
@@ -20,30 +18,66 @@ fn create_restricted(namespace: &str) {
         .unwrap_or_else(|failure| panic!("{failure}"));
 }
 
-fn install() {
-    let image = std::env::var("TAILRACE_IMAGE")
-        .expect("TAILRACE_IMAGE names an image that the cluster has; `make e2e` sets it");
-    let (repository_name, tag) = image.rsplit_once(':').expect("an image with a tag");
-    create_restricted(SYSTEM);
-    let (chart, values) =
-        (repository("charts/tailrace"), format!("image.repository={repository_name},image.tag={tag}"));
-    run("helm", &["lint", "--strict", &chart]);
-    run(
-        "helm",
-        &[
-            "upgrade",
-            "--install",
-            "tailrace",
-            &chart,
-            "--namespace",
-            SYSTEM,
-            "--set",
-            &values,
-            "--wait",
-            "--timeout",
-            "5m",
-        ],
-    );
+/// The release of the chart.
+pub struct Chart;
+
+impl Chart {
+    /// Installs or upgrades it with these values beside the image, and waits until the old operators have gone.
+    pub fn install(values: &[&str]) {
+        let image = std::env::var("TAILRACE_IMAGE")
+            .expect("TAILRACE_IMAGE names an image that the cluster has; `make e2e` sets it");
+        let (name, tag) = image.rsplit_once(':').expect("an image with a tag");
+        let (chart, image) = (repository("charts/tailrace"), format!("image.repository={name},image.tag={tag}"));
+        create_restricted(SYSTEM);
+        run("helm", &["lint", "--strict", &chart]);
+        let values = [&[&*image], values].concat().join(",");
+        run(
+            "helm",
+            &[
+                "upgrade",
+                "--install",
+                "tailrace",
+                &chart,
+                "--namespace",
+                SYSTEM,
+                "--set",
+                &values,
+                "--wait",
+                "--timeout",
+                "5m",
+            ],
+        );
+        eventually("two operators", || equal(Self::operators().len(), 2));
+    }
+
+    /// Runs kubectl in its namespace.
+    #[track_caller]
+    pub fn kubectl(args: &str) -> String {
+        run("kubectl", &["--namespace", SYSTEM].into_iter().chain(args.split(' ')).collect::<Vec<_>>())
+    }
+
+    pub fn operators() -> Vec<Value> {
+        let pods = json(&Self::kubectl("get pods --selector app.kubernetes.io/component=operator -o json"));
+        pods["items"].as_array().cloned().unwrap_or_default()
+    }
+
+    /// The pod that holds the Lease.
+    pub fn leader() -> Value {
+        eventually("a leader", || {
+            let holder = Self::kubectl("get lease/tailrace-operator -o jsonpath={.spec.holderIdentity}");
+            Self::operators().into_iter().find(|pod| pod["metadata"]["name"] == *holder).ok_or(holder)
+        })
+    }
+
+    /// The lines of the leader's metrics that start so.
+    pub fn metrics(start: &str) -> Vec<String> {
+        let path = format!("/api/v1/namespaces/{SYSTEM}/pods/{}:9090/proxy/metrics", name(&Self::leader()));
+        Self::kubectl(&format!("get --raw {path}"))
+            .lines()
+            .filter(|line| line.starts_with(start))
+            .map(String::from)
+            .collect()
+    }
 }
 
 /// A new namespace that enforces the `restricted` Pod Security level. It is deleted when the test has passed.
@@ -52,8 +86,9 @@ pub struct Namespace(pub String);
 impl Namespace {
     pub fn new(name: &str) -> Self {
         static INSTALLED: Once = Once::new();
-        INSTALLED.call_once(install);
-        let name = format!("{name}-{}", std::process::id());
+        INSTALLED.call_once(|| Chart::install(&[]));
+        static MADE: AtomicU32 = AtomicU32::new(0);
+        let name = format!("{name}-{}-{}", std::process::id(), MADE.fetch_add(1, Relaxed));
         create_restricted(&name);
         Self(name)
     }
@@ -99,6 +134,26 @@ impl Namespace {
         })
     }
 
+    /// A stage's entry in its pipeline's status.
+    pub fn stage(&self, pipeline: &str, stage: &str) -> Value {
+        let found = self.get(&format!("pipeline/{pipeline}"));
+        found["status"]["stages"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .find(|entry| entry["name"] == stage)
+            .cloned()
+            .unwrap_or_default()
+    }
+
+    /// The notes of the Events with this reason, oldest first.
+    pub fn events(&self, reason: &str) -> Vec<String> {
+        let notes = self.kubectl(&format!(
+            "get events --field-selector reason={reason} --sort-by .eventTime -o custom-columns=:.message --no-headers"
+        ));
+        notes.lines().map(String::from).collect()
+    }
+
     pub fn dataset_topic(&self, dataset: &str) -> String {
         format!("tailrace.{}.{}", self.0, dataset.replace('/', "."))
     }
@@ -134,9 +189,10 @@ impl Namespace {
         names
     }
 
-    /// What a stage's pods have written to their logs.
+    /// What a stage's pods have written to their logs, or why those cannot be read yet.
     pub fn logs(&self, stage: &str) -> String {
-        self.kubectl(&format!("logs --selector tailrace.dev/stage={stage} --tail=-1"))
+        let selector = format!("tailrace.dev/stage={stage}");
+        self.attempt(&["logs", "--selector", &selector, "--tail=-1"], "").unwrap_or_else(|failure| failure)
     }
 }
 
@@ -148,7 +204,7 @@ impl Drop for Namespace {
                 &["logs", "--selector", "tailrace.dev/stage", "--prefix"],
             ];
             seen.iter().for_each(|args| eprintln!("{}", self.attempt(args, "").unwrap_or_else(|failure| failure)));
-            eprintln!("{}", Broker::system("logs deployment/tailrace-operator --tail=40"));
+            eprintln!("{}", Chart::kubectl("logs --selector app.kubernetes.io/component=operator --tail=40"));
         }
         let _ = attempt("kubectl", &["delete", "namespace", &self.0, "--wait=false"], "");
     }
@@ -158,15 +214,10 @@ impl Drop for Namespace {
 pub struct Broker;
 
 impl Broker {
-    /// Runs kubectl in the chart's namespace.
-    pub fn system(args: &str) -> String {
-        run("kubectl", &["--namespace", SYSTEM].into_iter().chain(args.split(' ')).collect::<Vec<_>>())
-    }
-
     /// Runs one of Kafka's tools beside the broker.
     pub fn tool(command: &str) -> String {
         let java = "exec tailrace-kafka-0 -- java -Xmx128m -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Dlog4j2.level=OFF";
-        Self::system(&format!("{java} org.apache.kafka.tools.{command} --bootstrap-server localhost:9092"))
+        Chart::kubectl(&format!("{java} org.apache.kafka.tools.{command} --bootstrap-server localhost:9092"))
     }
 
     /// The key and the value of each committed message.
@@ -176,87 +227,5 @@ impl Broker {
         let text = Self::tool(&format!("consumer.ConsoleConsumer --topic {topic} {options}"));
         let messages = text.lines().filter_map(|line| line.split_once('\t'));
         messages.map(|(key, value)| (key.into(), Some(json(value)).filter(|value| !value.is_null()))).collect()
-    }
-}
-
-/// Uploads with curl, through a port-forward that it opens again when the pod has changed.
-pub struct Uploader<'a> {
-    namespace: &'a Namespace,
-    service: String,
-    pub token: String,
-    forward: Option<(Child, String)>,
-}
-
-impl<'a> Uploader<'a> {
-    pub fn new(namespace: &'a Namespace, service: &str) -> Self {
-        let token = namespace.kubectl(&format!("get secret/{service} -o go-template={{{{.data.token|base64decode}}}}"));
-        Self { namespace, service: service.into(), token, forward: None }
-    }
-
-    fn address(&mut self) -> Result<String, String> {
-        if self.forward.is_none() {
-            let mut command = Command::new("kubectl");
-            command.args([
-                "--namespace",
-                &self.namespace.0,
-                "port-forward",
-                &format!("service/{}", self.service),
-                ":8080",
-            ]);
-            let mut child =
-                command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().map_err(|error| error.to_string())?;
-            let mut line = String::new();
-            child.stdout.as_mut().map(|stdout| BufReader::new(stdout).read_line(&mut line));
-            self.forward = Some((child, line.split(' ').nth(2).unwrap_or("127.0.0.1:1").into()));
-        }
-        Ok(self.forward.iter().map(|(_, address)| address.as_str()).collect())
-    }
-
-    fn close(&mut self) {
-        if let Some((mut child, _)) = self.forward.take() {
-            let _ = child.kill().and_then(|()| child.wait());
-        }
-    }
-
-    /// Repeats until there is an answer other than 503. Gives its status and body.
-    pub fn post(&mut self, name: &str, body: &str, key: &str) -> (u16, Value) {
-        let (token, key) = (format!("Authorization: Bearer {}", self.token), format!("Idempotency-Key: {key}"));
-        eventually("an answer to the upload", || {
-            let url = format!("http://{}/{name}", self.address()?);
-            let args = [
-                "-sS",
-                "--max-time",
-                "60",
-                "-w",
-                "\n%{http_code}",
-                "-H",
-                &token,
-                "-H",
-                &key,
-                "--data-binary",
-                "@-",
-                &url,
-            ];
-            let answer = attempt("curl", &args, body).inspect_err(|_| self.close())?;
-            match answer.rsplit_once('\n') {
-                Some((body, status)) if status != "503" => Ok((status.parse().unwrap_or(0), json(body))),
-                _ => Err(answer),
-            }
-        })
-    }
-
-    /// Uploads a file under its own name, which is also its key.
-    #[track_caller]
-    pub fn file(&mut self, path: &Path) -> Value {
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let (status, answer) = self.post(&name, &std::fs::read_to_string(path).expect("a text file"), &name);
-        assert_eq!(status, 200, "{answer}");
-        answer
-    }
-}
-
-impl Drop for Uploader<'_> {
-    fn drop(&mut self) {
-        self.close();
     }
 }

@@ -1,7 +1,13 @@
 //! Helpers for tests that use Tailrace as a person would: through `helm`, `kubectl`, `curl` and its own command.
 
 mod cluster;
+pub mod failures;
+pub mod flow;
+pub mod ledger;
+mod node;
 pub mod pandemic;
+pub mod scaling;
+mod uploader;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -10,7 +16,9 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-pub use cluster::{Broker, Namespace, Uploader};
+pub use cluster::{Broker, Chart, Namespace};
+pub use node::Node;
+pub use uploader::Uploader;
 
 /// A path in the repository.
 pub fn repository(path: &str) -> String {
@@ -47,6 +55,11 @@ pub fn run(program: &str, args: &[&str]) -> String {
 #[track_caller]
 pub fn json(text: &str) -> Value {
     serde_json::from_str(text).unwrap_or_else(|error| panic!("{error}: {text}"))
+}
+
+/// Of a Kubernetes object.
+pub fn name(object: &Value) -> &str {
+    object["metadata"]["name"].as_str().unwrap_or_default()
 }
 
 pub fn json_lines(text: &str) -> Vec<Value> {

@@ -1,6 +1,6 @@
 //! Deleting a Pipeline removes what was its own, keeps its datasets, and waits for nobody.
 
-use tailrace_e2e::{Broker, Namespace, Uploader, equal, eventually};
+use tailrace_e2e::{Chart, Namespace, Uploader, equal, eventually};
 
 use crate::{pipeline, zone};
 
@@ -16,16 +16,16 @@ fn a_pipeline_is_deleted_while_the_broker_is_away_and_cleared_up_when_it_is_back
     eventually("the row", || equal(namespace.rows("raw/things").len(), 1));
     assert!(namespace.topics_and_groups().contains(&"pipeline.things.keep".into()), "its group");
 
-    Broker::system("scale statefulset/tailrace-kafka --replicas=0");
-    Broker::system("wait --for=delete pod/tailrace-kafka-0 --timeout=2m");
+    Chart::kubectl("scale statefulset/tailrace-kafka --replicas=0");
+    Chart::kubectl("wait --for=delete pod/tailrace-kafka-0 --timeout=2m");
     namespace.apply(&pipeline("later", "  stages: [{name: take, source: {upload: {}}, sink: {log: {}}}]"));
     let verdict = std::panic::catch_unwind(|| {
         assert!(namespace.wait_for("later", "BrokerUnavailable").contains("does not answer"));
         namespace.kubectl("delete pipelines/things pipelines/later --timeout=10s");
         eventually("their objects to go", || equal(namespace.names("deployments,services,secrets"), vec![]));
     });
-    Broker::system("scale statefulset/tailrace-kafka --replicas=1");
-    Broker::system("rollout status statefulset/tailrace-kafka --timeout=3m");
+    Chart::kubectl("scale statefulset/tailrace-kafka --replicas=1");
+    Chart::kubectl("rollout status statefulset/tailrace-kafka --timeout=3m");
     verdict.unwrap();
 
     eventually("only the dataset to be left", || equal(namespace.topics_and_groups(), vec!["raw.things".into()]));
@@ -38,4 +38,20 @@ fn a_pipeline_is_deleted_while_the_broker_is_away_and_cleared_up_when_it_is_back
     namespace.wait_for("things", "Running");
     assert_eq!(Uploader::new(&namespace, "things-take").post("a.json", "{\"id\": 1}\n", "a").1["repeated"], false);
     eventually("the second row", || equal(namespace.rows("raw/things").len(), 2));
+}
+
+#[test]
+fn a_namespace_is_deleted_while_no_operator_runs() {
+    let namespace = Namespace::new("orphan");
+    namespace.apply(
+        &(zone("raw", "{tier: Raw}")
+            + &pipeline("things", "  stages: [{name: take, source: {upload: {}}, sink: {dataset: raw/things}}]")),
+    );
+    namespace.wait_for("things", "Running");
+    Chart::kubectl("scale deployment/tailrace-operator --replicas=0");
+    eventually("the operators to go", || equal(Chart::operators().len(), 0));
+    let deleted = namespace.attempt(&["delete", "namespace", &namespace.0, "--timeout=2m"], "");
+    Chart::kubectl("scale deployment/tailrace-operator --replicas=2");
+    deleted.unwrap();
+    eventually("only the dataset to be left", || equal(namespace.topics_and_groups(), vec!["raw.things".into()]));
 }

@@ -3,8 +3,11 @@
 
 mod deleting;
 mod editing;
+mod failures;
+mod operators;
 mod pandemic;
 mod pods;
+mod scaling;
 mod zones;
 
 fn pipeline(name: &str, spec: &str) -> String {

@@ -1,0 +1,62 @@
+//! A tenfold step in load, then none, then one record. The tests check the moves, and the bench times them.
+
+use std::time::Duration;
+
+use chrono::Utc;
+use serde_json::json;
+
+use crate::flow::Flow;
+use crate::{equal, eventually};
+
+pub struct Story {
+    /// The notes of the Events from the step on, while the load lasted.
+    pub moves: Vec<String>,
+    pub replicas: i64,
+    /// From the step until the pods of the last move were ready.
+    pub scaled_after: Duration,
+    /// From the upload of a record for the sleeping stage until it could be read, committed.
+    pub woke_after: Vec<Duration>,
+}
+
+/// A look-up's rate limit lets a worker take 100 records a second, however few cores the node has. The pod asks itself.
+const STEP: &str = "http: {url: 'http://127.0.0.1:9090/absent/{n}', schema: absent INT, perMinute: 6000}";
+const WATCHED: Duration = Duration::from_secs(45);
+
+pub fn tell(wakings: usize) -> Story {
+    let mut flow = Flow::new(12, STEP, "{}");
+    flow.start_load(3);
+    eventually("some seconds of load", || equal(flow.ledger.numbers().len() > 500, true));
+    assert_eq!(flow.namespace.events("Scaled"), Vec::<String>::new());
+
+    flow.set_load(30);
+    let (stepped, mut scaled, mut replicas) = (Utc::now(), Utc::now(), 1);
+    while Utc::now() < stepped + WATCHED {
+        let status = flow.status("worker");
+        if status["replicas"] != replicas && status["replicas"] == status["readyReplicas"] {
+            (scaled, replicas) = (Utc::now(), status["replicas"].as_i64().unwrap_or(0));
+        }
+        // This pause waits for nothing: the stage is watched for a set time, to see whether it moves again.
+        std::thread::sleep(Duration::from_millis(500));
+    }
+    let (moves, status) = (flow.namespace.events("Scaled"), flow.status("worker"));
+    assert!(status["lag"].as_i64().is_some_and(|lag| lag < 1000) && status["rate"].as_f64() > Some(200.0), "{status}");
+    flow.stop_load();
+    flow.check();
+
+    flow.edit("stages/1/scaling", json!({"catchUp": "5s", "max": 1}));
+    let woke_after = (0..wakings).map(|_| wake(&mut flow)).collect();
+    Story { moves, replicas, scaled_after: (scaled - stepped).to_std().unwrap_or_default(), woke_after }
+}
+
+fn wake(flow: &mut Flow) -> Duration {
+    eventually("the stage to sleep", || {
+        equal(flow.namespace.names("pods --selector tailrace.dev/stage=worker"), vec![])
+    });
+    assert_eq!(flow.status("worker")["lastScaling"]["reason"], "no input for 10 s");
+    flow.wait_until_ready();
+    flow.send(1);
+    let sent = Utc::now();
+    flow.check();
+    assert_eq!(flow.status("worker")["lastScaling"]["reason"], "input is waiting");
+    flow.ledger.last_total().and_then(|time| (time - sent).to_std().ok()).unwrap_or_default()
+}
