@@ -10,9 +10,10 @@ mod scan;
 
 use std::time::Duration;
 
+use rdkafka::client::Client;
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::ConsumerContext;
-use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::producer::{DeliveryResult, ProducerContext};
 use rdkafka::{ClientConfig, ClientContext};
 
@@ -57,6 +58,8 @@ impl Settings {
             .set("allow.auto.create.topics", "false")
             .set("socket.nagle.disable", "true")
             .set("retry.backoff.ms", "10")
+            // Half of this is also the least time between a new client's first two connections.
+            .set("reconnect.backoff.ms", "20")
             .set("reconnect.backoff.max.ms", "1000")
             .set("topic.metadata.refresh.interval.ms", "30000")
             .set_log_level(RDKafkaLogLevel::Warning);
@@ -94,6 +97,9 @@ impl Settings {
             .set("session.timeout.ms", "10000")
             // A member learns of a rebalance from its next heartbeat.
             .set("heartbeat.interval.ms", "100")
+            // Only a timer wakes librdkafka for that more than once a second. No offset is stored, so none is committed.
+            .set("enable.auto.commit", "true")
+            .set("auto.commit.interval.ms", "25")
             // A restore happens between two polls, as does the wait for a sink or an API that is down.
             .set("max.poll.interval.ms", "86400000");
         config
@@ -108,6 +114,12 @@ impl Settings {
             _ => error.into(),
         }
     }
+}
+
+/// Gives a new producer a lasting connection by asking about any `topic`. librdkafka drops its first connection after
+/// the first answer, and to start transactions without one costs half a second.
+pub fn connect<C: ClientContext>(client: &Client<C>, topic: &str) -> KafkaResult<()> {
+    (0..2).try_for_each(|_| client.fetch_metadata(Some(topic), PATIENCE).map(drop))
 }
 
 /// What starts the key of each position in a topic. A position goes when its topic does.

@@ -53,7 +53,8 @@ impl Admin {
         self.answer(producer.init_transactions(PATIENCE))
     }
 
-    /// Takes a member out of its group, which gives its partitions to the others.
+    /// Takes a member out of its group, which gives its partitions to the others. The stand-in asks for a `topic` that
+    /// the group does not read, so that a rebalance which is under way gives it none of them.
     pub fn evict(&self, group: &str, topic: &str, member: &str) -> Result<()> {
         let stand_in: BaseConsumer<Joined> =
             self.settings.member(group, member).create_with_context(Joined::default())?;

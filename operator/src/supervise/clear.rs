@@ -14,7 +14,7 @@ use crate::board::Brief;
 use crate::context::Context;
 use crate::pipeline::{PIPELINE_LABEL, STAGE_LABEL};
 
-const LOOK: Duration = Duration::from_millis(100);
+const LOOK: Duration = Duration::from_millis(50);
 /// By then the dead member's session has timed out.
 const LONGEST: Duration = Duration::from_secs(12);
 /// A driver fences its predecessor itself, if it starts within this time.
@@ -29,13 +29,11 @@ async fn pods(cx: &Context, brief: &Brief, stage: &str) -> Result<Vec<Seen>> {
 /// Fences the members whose pods are dead, and takes them out of their groups.
 pub async fn members(cx: &Context, brief: &Brief, stage: &str) -> Result<()> {
     // A pod that was told to stop has committed and left by then.
-    tokio::time::sleep(2 * LOOK).await;
-    try_join_all(brief.readings.iter().map(|(group, topic)| clear_group(cx, brief, stage, group, topic)))
-        .await
-        .map(drop)
+    tokio::time::sleep(4 * LOOK).await;
+    try_join_all(brief.readings.iter().map(|(group, _)| clear_group(cx, brief, stage, group))).await.map(drop)
 }
 
-async fn clear_group(cx: &Context, brief: &Brief, stage: &str, group: &str, topic: &str) -> Result<()> {
+async fn clear_group(cx: &Context, brief: &Brief, stage: &str, group: &str) -> Result<()> {
     let (began, mut fenced) = (Instant::now(), BTreeSet::new());
     // Kubernetes shortens a long name. Other members are those of `tailrace run`.
     let ours = &brief.name()[..brief.name().len().min(40)];
@@ -52,7 +50,7 @@ async fn clear_group(cx: &Context, brief: &Brief, stage: &str, group: &str, topi
         let succeeded = dead.len() < members.len();
         let removals = dead.into_iter().map(|member| {
             let (new, id) = (fenced.insert(member.clone()), transactional_id(group, member));
-            let (group, topic, member) = (group.to_owned(), topic.to_owned(), member.clone());
+            let (group, topic, member) = (group.to_owned(), brief.positions.clone(), member.clone());
             async move {
                 let fence = cx.kafka(move |kafka| if new { kafka.fence(&id) } else { Ok(()) });
                 let evict =
@@ -64,6 +62,12 @@ async fn clear_group(cx: &Context, brief: &Brief, stage: &str, group: &str, topi
         tokio::time::sleep(LOOK).await;
     }
     Ok(())
+}
+
+/// Fences a pod that is being replaced. Its session may have timed out already, long before its transaction would.
+pub async fn replaced(cx: &Context, brief: &Brief, pod: &str) -> Result<()> {
+    let ids = brief.readings.iter().map(|(group, _)| transactional_id(group, pod));
+    try_join_all(ids.map(|id| cx.kafka(move |kafka| kafka.fence(&id)))).await.map(drop)
 }
 
 /// Fences a driver that is gone and has no successor at work.

@@ -9,7 +9,7 @@ use crate::board::Pulse;
 
 const SECOND: Duration = Duration::from_secs(1);
 /// How long a symptom must last, after the kubelet has found the pod unready.
-const CONFIRMED: Duration = Duration::from_secs(4);
+const CONFIRMED: Duration = Duration::from_secs(3);
 /// For so long after an outage of the broker, a pod may still be finding its way back.
 const RECONNECTED: Duration = Duration::from_secs(10);
 /// So many failures in a row, without a commit between them, degrade a stage.

@@ -89,8 +89,8 @@ fn a_pod_that_is_frozen_stalled_or_cut_off_is_replaced() {
     for (answer, cause) in
         [(Some(Answer::Mute), Cause::Frozen), (Some(Answer::Said(stalled)), Cause::Stalled), (cut_off(), Cause::CutOff)]
     {
-        assert_eq!(Story::new().unready(3, answer.clone()), NOTHING);
-        assert_eq!(Story::new().unready(4, answer), (vec![cause], vec!["a".into()]));
+        assert_eq!(Story::new().unready(2, answer.clone()), NOTHING);
+        assert_eq!(Story::new().unready(3, answer), (vec![cause], vec!["a".into()]));
     }
     assert_eq!(Story::new().after(1, &[pod("a", Life::Lost, 0)]), (vec![Cause::NodeLost], vec!["a".into()]));
 }

@@ -99,8 +99,11 @@ impl Supervisor {
         }
         for pod in verdict.replace {
             // With its grace period, a pod that can still hear ends cleanly. Its successor does not wait for that.
-            let api = self.cx.api::<Pod>(stage.brief.namespace());
-            self.spawn(stage, async move { Ok(api.delete(&pod, &DeleteParams::default()).await.map(drop)?) });
+            let (cx, brief) = (self.cx.clone(), stage.brief.clone());
+            self.spawn(stage, async move {
+                cx.api::<Pod>(brief.namespace()).delete(&pod, &DeleteParams::default()).await?;
+                clear::replaced(&cx, &brief, &pod).await
+            });
         }
         self.clear(stage, case, verdict.moved);
         let unready = pods.iter().filter(|pod| pod.life == Life::Unready).filter_map(|pod| answers.get(&pod.name));

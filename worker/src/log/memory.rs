@@ -146,7 +146,7 @@ impl Log for MemoryLog {
         Ok(())
     }
 
-    fn writer(&self, group: &str) -> Result<Box<dyn Writer>> {
+    fn writer(&self, group: &str, _: &str) -> Result<Box<dyn Writer>> {
         Ok(Box::new(self.client(group, "", 0)))
     }
 

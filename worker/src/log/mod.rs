@@ -39,8 +39,8 @@ pub trait Log: Send + Sync {
     /// Deletes a partition's records before an offset.
     fn trim(&self, topic: &str, partition: u32, before: i64) -> Result<()>;
 
-    /// The one writer of a driver. It fences its predecessor.
-    fn writer(&self, group: &str) -> Result<Box<dyn Writer>>;
+    /// The one writer of a driver. It fences its predecessor. `topic` is one that it will write.
+    fn writer(&self, group: &str, topic: &str) -> Result<Box<dyn Writer>>;
 
     /// Joins a group. A poll gives at most `batch` records.
     fn join(&self, group: &str, member: &str, topic: &str, batch: usize) -> Result<Box<dyn Member>>;

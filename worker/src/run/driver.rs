@@ -42,7 +42,7 @@ impl<'a> Driver<'a, '_> {
         cx.retry(group, || {
             cx.log.partitions(&plan.positions)?;
             processor.prepare()?;
-            let transaction = Transaction::new(cx, plan, cx.log.writer(group)?, processor.waits());
+            let transaction = Transaction::new(cx, plan, cx.log.writer(group, &plan.positions)?, processor.waits());
             let positions = Positions::load(cx, &plan.positions, format!("{group} "))?;
             let Position { sequence, mut saved } = positions.get(POSITION)?.unwrap_or_default();
             saved.clock.reopen();

@@ -56,15 +56,19 @@ pub struct GroupMember {
     marks: BTreeMap<u32, (i64, Report)>,
     /// The rebalance that the caller has yet to answer: whether it assigns, and what.
     unanswered: Option<(bool, Vec<u32>)>,
+    /// How often it may still ask again when it is given nothing.
+    rejoins: u8,
 }
 
 impl GroupMember {
     pub fn join(admin: &Arc<Admin>, group: &str, member: &str, topic: &str, batch: usize) -> Result<Self> {
-        let writer = Transactions::new(admin, &transactional_id(group, member), Role::Member)?;
         let consumer: BaseConsumer<Rebalances> =
             admin.settings.member(group, member).create_with_context(Rebalances::default())?;
         consumer.subscribe(&[topic])?;
-        Ok(Self { writer, consumer, topic: topic.into(), batch, marks: BTreeMap::new(), unanswered: None })
+        // The consumer joins meanwhile.
+        let writer = Transactions::new(admin, &transactional_id(group, member), topic, Role::Member)
+            .inspect_err(|_| consumer.context().closing.store(true, Relaxed))?;
+        Ok(Self { writer, consumer, topic: topic.into(), batch, marks: BTreeMap::new(), unanswered: None, rejoins: 4 })
     }
 
     fn list(&self, offsets: impl IntoIterator<Item = (u32, Offset)>) -> Result<TopicPartitionList> {
@@ -166,6 +170,13 @@ impl Member for GroupMember {
     }
 
     fn accept(&mut self, starts: &[(u32, i64)]) -> Result<()> {
+        // A newcomer gets its share in a second round, once the others have let go of it. librdkafka joins only once a
+        // second, unless it has a new subscription.
+        if starts.is_empty() && self.marks.is_empty() && self.rejoins > 0 {
+            self.rejoins -= 1;
+            std::thread::sleep(Duration::from_millis(40));
+            self.consumer.subscribe(&[&self.topic])?;
+        }
         self.unanswered = None;
         self.marks.extend(starts.iter().map(|&(partition, offset)| (partition, (offset, Report::default()))));
         let list = self.list(starts.iter().map(|&(partition, offset)| (partition, Offset::Offset(offset))))?;

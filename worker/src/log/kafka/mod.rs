@@ -45,8 +45,8 @@ impl Log for KafkaLog {
         Ok(self.0.trim(topic, partition as i32, before)?)
     }
 
-    fn writer(&self, group: &str) -> Result<Box<dyn Writer>> {
-        Ok(Box::new(writer::Transactions::new(&self.0, group, writer::Role::Driver)?))
+    fn writer(&self, group: &str, topic: &str) -> Result<Box<dyn Writer>> {
+        Ok(Box::new(writer::Transactions::new(&self.0, group, topic, writer::Role::Driver)?))
     }
 
     fn join(&self, group: &str, member: &str, topic: &str, batch: usize) -> Result<Box<dyn Member>> {

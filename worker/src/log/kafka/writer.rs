@@ -12,7 +12,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer, ProducerContext, PurgeConfig};
 use rdkafka::types::RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR;
 use rdkafka::{ClientContext, Message as _, TopicPartitionList};
-use tailrace_kafka::{Admin, LARGEST_MESSAGE, PATIENCE, Quiet};
+use tailrace_kafka::{Admin, LARGEST_MESSAGE, PATIENCE, Quiet, connect};
 
 use super::headers;
 use crate::log::{Message, Writer};
@@ -66,8 +66,8 @@ pub struct Transactions {
 }
 
 impl Transactions {
-    /// Ends whatever transaction a predecessor with this id has left open.
-    pub fn new(admin: &Arc<Admin>, id: &str, role: Role) -> Result<Self> {
+    /// Ends whatever transaction a predecessor with this id has left open. `topic` is any that exists.
+    pub fn new(admin: &Arc<Admin>, id: &str, topic: &str, role: Role) -> Result<Self> {
         let mut config = admin.settings.client();
         config
             .set("transactional.id", id)
@@ -82,6 +82,7 @@ impl Transactions {
             .set("delivery.report.only.error", "true");
         let producer = config.create_with_context(Deliveries::default())?;
         let writer = Self { producer, admin: admin.clone(), role, partitions: HashMap::default(), open: false };
+        writer.check(connect(writer.producer.client(), topic))?;
         writer.check(writer.producer.init_transactions(2 * PATIENCE)).map(|()| writer)
     }
 
