@@ -1,7 +1,6 @@
 """An engine under test: its process, its topics and a reader of what it has committed."""
 
 import os
-import subprocess
 import tempfile
 import time
 import uuid

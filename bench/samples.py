@@ -9,11 +9,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import yaml
+
 from engine import BROKER, HERE, Engine, running, tailrace
 
 SAMPLES = HERE.parent / "config/samples"
 STATIONS = 30_000
 RATE = 70_000
+# The broker compiles its hot code during the first seconds of load.
+WARM_UP = 10
 PLUGS, HOUSES, SLIDE = 2000, 40, 10
 
 
@@ -50,7 +53,9 @@ def fuel_alert() -> Iterator[Engine]:
 
 
 def drive(engine: Engine, shape: str, seconds: int) -> dict[str, object]:
-    before, generator, memory = engine.cpu_seconds(), generate("cars", shape, RATE, seconds), []
+    generator, memory = generate("cars", shape, RATE, WARM_UP + seconds, f"--warm-up={WARM_UP}"), []
+    time.sleep(WARM_UP)
+    before = engine.cpu_seconds()
     for _ in range(10):
         time.sleep(seconds / 10)
         memory.append(engine.mebibytes())

@@ -7,8 +7,9 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from engine import BROKER, HERE, Engine, running, tailrace
 from workloads import Round, digest, rounds
+
+from engine import BROKER, HERE, Engine, running, tailrace
 
 
 def rate(engine: Engine, topic: str, workload: str, batch: Round) -> int:

@@ -16,6 +16,9 @@ use tailrace_bench::plugs::{self, Plugs};
 const PARTITIONS: i32 = 4;
 const PROBE_EVERY: Duration = Duration::from_millis(10);
 
+/// Each probe's number, and how long after it was due its alert could be read, committed.
+type Alerts = Vec<(u32, Duration)>;
+
 #[derive(Parser)]
 struct Args {
     #[arg(long, env = "TAILRACE_TEST_KAFKA", default_value = "127.0.0.1:19092")]
@@ -31,7 +34,14 @@ enum Load {
     /// Prints a CSV file of their prices
     Prices { stations: usize },
     /// Sends messages to the topic `cars` at a steady rate, and times the alerts of 100 new cars a second among them
-    Cars { shape: Shape, rate: u64, seconds: u64 },
+    Cars {
+        shape: Shape,
+        rate: u64,
+        seconds: u64,
+        /// The alerts of so many of the first seconds count only towards `max_ms`
+        #[arg(long, default_value_t = 0)]
+        warm_up: usize,
+    },
     /// Sends the readings of some seconds of event time to the topic `plugs`, as fast as the broker takes them
     Plugs { plugs: usize, from: i64, to: i64 },
 }
@@ -55,7 +65,9 @@ fn main() -> Result<()> {
     match args.load {
         Load::Stations { count } => print!("{}", cars::stations(count)),
         Load::Prices { stations } => print!("{}", cars::prices(stations)),
-        Load::Cars { shape, rate, seconds } => drive(&config, &producer()?, Cars::new(shape, rate), rate, seconds)?,
+        Load::Cars { shape, rate, seconds, warm_up } => {
+            report(drive(&config, &producer()?, Cars::new(shape, rate), rate, seconds)?, seconds, warm_up);
+        }
         Load::Plugs { plugs, from, to } => {
             let (producer, mut plugs, mut sent, mut result) = (producer()?, Plugs::new(plugs), 0, Ok(()));
             for second in plugs::START + from..plugs::START + to {
@@ -85,11 +97,11 @@ fn send(producer: &BaseProducer, mut record: BaseRecord<str, str>) -> Result<()>
     }
 }
 
-fn drive(config: &ClientConfig, producer: &BaseProducer, mut cars: Cars, rate: u64, seconds: u64) -> Result<()> {
+fn drive(config: &ClientConfig, producer: &BaseProducer, mut cars: Cars, rate: u64, seconds: u64) -> Result<Alerts> {
     let (began, done) = (Instant::now(), AtomicBool::new(false));
     let start = SystemTime::now().duration_since(UNIX_EPOCH)?;
     let (mut sent, mut probes) = (0, 0);
-    let mut latencies = std::thread::scope(|scope| {
+    std::thread::scope(|scope| {
         let alerts = scope.spawn(|| time_alerts(config, began, seconds as usize * 100, &done));
         // A message has the time at which it was due, so a generator that falls behind does not hide a delay.
         let sending = (0..seconds as u32 * 100).try_for_each(|tick| {
@@ -107,18 +119,22 @@ fn drive(config: &ClientConfig, producer: &BaseProducer, mut cars: Cars, rate: u
         let sending = sending.and_then(|()| Ok(producer.flush(Duration::from_secs(60))?));
         done.store(true, Relaxed);
         sending.and(alerts.join().unwrap_or_else(|_| anyhow::bail!("the reader failed")))
-    })?;
-    latencies.sort();
-    let rank = |share: usize| latencies.get(latencies.len().saturating_sub(1) * share / 100).map(Duration::as_millis);
-    println!(
-        "{}",
-        json!({"sent": sent, "probes": probes, "alerts": latencies.len(), "p50_ms": rank(50), "p99_ms": rank(99), "max_ms": rank(100)})
-    );
-    Ok(())
+    })
 }
 
-/// How long after it was due each probe's alert could be read, committed.
-fn time_alerts(config: &ClientConfig, began: Instant, probes: usize, done: &AtomicBool) -> Result<Vec<Duration>> {
+fn report(alerts: Alerts, seconds: u64, warm_up: usize) {
+    let warm = alerts.iter().filter(|(number, _)| *number as usize >= warm_up * 100);
+    let mut times: Vec<u128> = warm.map(|(_, time)| time.as_millis()).collect();
+    times.sort_unstable();
+    let rank = |share: usize| times.get(times.len().saturating_sub(1) * share / 100);
+    let most = alerts.iter().map(|(_, time)| time.as_millis()).max();
+    println!(
+        "{}",
+        json!({"probes": seconds * 100, "alerts": alerts.len(), "p50_ms": rank(50), "p99_ms": rank(99), "max_ms": most})
+    );
+}
+
+fn time_alerts(config: &ClientConfig, began: Instant, probes: usize, done: &AtomicBool) -> Result<Alerts> {
     let consumer: BaseConsumer = config
         .clone()
         .set("group.id", "bench")
@@ -134,7 +150,8 @@ fn time_alerts(config: &ClientConfig, began: Instant, probes: usize, done: &Atom
         let Some(message) = consumer.poll(Duration::from_millis(50)).transpose()? else { continue };
         heard = Instant::now();
         if let Some(number) = message.key().and_then(|key| key.strip_prefix(b"probe-")) {
-            latencies.push(began.elapsed().saturating_sub(PROBE_EVERY * str::from_utf8(number)?.parse()?));
+            let number = str::from_utf8(number)?.parse()?;
+            latencies.push((number, began.elapsed().saturating_sub(PROBE_EVERY * number)));
         }
     }
     Ok(latencies)

@@ -58,7 +58,7 @@ impl Flow {
             "image": std::env::var("TAILRACE_OTHER_IMAGE").expect("`make e2e` names an image with BusyBox"),
             // Kubernetes would expand $(…).
             "command": ["sh", "-c", include_str!("load.sh").replace('$', "$$"), "load", self.sent.to_string()],
-            "env": [token, {"name": "SIZE", "value": size.to_string()}],
+            "env": [token, {"name": "FIRST_SIZE", "value": size.to_string()}],
         });
         self.namespace.apply(&confined_pod("load", container));
         self.namespace.kubectl("wait --for=condition=Ready pod/load --timeout=2m");

@@ -9,7 +9,7 @@ send() {
 }
 
 next=$1
-echo "$SIZE" >/tmp/size
+echo "$FIRST_SIZE" >/tmp/size
 while read -r size </tmp/size && [ "$size" != 0 ]; do
   send "$next" $((next + size - 1)) &
   next=$((next + size))
