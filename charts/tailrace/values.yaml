@@ -30,7 +30,7 @@ operator:
   # One leads, and the others stand by.
   replicas: 2
   resources:
-    requests: {cpu: 20m, memory: 48Mi}
+    requests: {cpu: 100m, memory: 48Mi}
     limits: {memory: 256Mi}
   nodeSelector: {}
   tolerations: []

@@ -15,7 +15,9 @@ const LONGEST_SHUTDOWN: Duration = Duration::from_secs(20);
 
 /// `RUST_LOG` replaces the default level.
 pub fn log(level: &str) {
-    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new(format!("warn,tailrace={level}")));
+    // The Kubernetes client logs each failed request, which its caller reports anyway.
+    let usual = format!("warn,kube_client::client::builder=off,tailrace={level}");
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new(usual));
     let terminal = std::io::stderr().is_terminal();
     tracing_subscriber::fmt()
         .with_env_filter(filter)

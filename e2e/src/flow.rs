@@ -51,7 +51,7 @@ impl Flow {
         self.sent = numbers.end;
     }
 
-    /// Sends `size` numbers about ten times a second from now on.
+    /// Sends `size` numbers for each tenth of a second from now on.
     pub fn start_load(&self, size: u32) {
         let token = json!({"name": "TOKEN", "valueFrom": {"secretKeyRef": {"name": "flow-driver", "key": "token"}}});
         let container = json!({

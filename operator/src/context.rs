@@ -115,8 +115,10 @@ impl Context {
         let event =
             Event { type_, reason: reason.into(), note: Some(note), action: "Reconcile".into(), secondary: None };
         // A recorder that is kept folds Events with one reason into a series, and drops their notes.
-        if let Err(error) = Recorder::new(self.client.clone(), MANAGER.into()).publish(&event, about).await {
-            tracing::warn!("cannot write an Event: {error}");
+        match Recorder::new(self.client.clone(), MANAGER.into()).publish(&event, about).await {
+            Err(kube::Error::Api(status)) if status.message.contains("because it is being terminated") => {}
+            Err(error) => tracing::warn!("cannot write an Event: {error}"),
+            Ok(()) => {}
         }
     }
 

@@ -50,7 +50,7 @@ impl Elector {
 
     /// Waits until this replica holds the Lease. Gives a time from before it did.
     pub async fn acquire(&self) -> Instant {
-        let mut seen = (None, Instant::now());
+        let (mut seen, mut failing) = ((None, Instant::now()), false);
         loop {
             let began = Instant::now();
             let abandoned = |lease: &Lease| {
@@ -61,7 +61,10 @@ impl Elector {
             };
             match timeout(GIVE_UP / 2, self.take(abandoned)).await {
                 Ok(Ok(true)) => return began,
-                Ok(Err(error)) => tracing::debug!("cannot take the Lease: {error}"),
+                Ok(Ok(false)) => failing = false,
+                Ok(Err(error)) if !std::mem::replace(&mut failing, true) => {
+                    tracing::warn!("cannot take the Lease: {error}");
+                }
                 _ => {}
             }
             sleep(LOOK).await;

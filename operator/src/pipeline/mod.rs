@@ -2,11 +2,13 @@
 
 mod children;
 mod objects;
+mod plans;
 mod rollout;
 mod status;
 mod trouble;
 mod upgrade;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,7 +19,7 @@ use kube::runtime::reflector::{ObjectRef, Store};
 use kube::runtime::{Controller, controller, watcher};
 use kube::{Api, ResourceExt};
 use tailrace_api::{DatasetName, Path, Pipeline, Problem, Zone};
-use tailrace_engine::plan::{self, Overrides, PipelinePlan, state_conflict};
+use tailrace_engine::plan::{self, state_conflict};
 
 use crate::board::Brief;
 use crate::catalog::catalog;
@@ -27,6 +29,7 @@ use crate::{Error, Result};
 use children::Children;
 pub use children::stage_of;
 pub use objects::{METRICS_PORT, PIPELINE_LABEL, STAGE_LABEL};
+use plans::{Planned, Plans};
 use rollout::Outcome;
 pub use upgrade::Turn;
 
@@ -35,6 +38,7 @@ pub use upgrade::Turn;
 struct Neighbours {
     zones: Store<Guarded<Zone>>,
     pipelines: Store<Guarded<Pipeline>>,
+    plans: Arc<Plans>,
 }
 
 fn datasets(pipeline: &Guarded<Pipeline>) -> impl Iterator<Item = &DatasetName> {
@@ -54,7 +58,8 @@ fn users(
 
 pub async fn control(cx: Arc<Context>) {
     let ((zones, zone_changes), (pipelines, pipeline_changes)) = (cx.mirror::<Zone>(""), cx.mirror::<Pipeline>(""));
-    let (neighbours, ours) = (Neighbours { zones, pipelines }, || watcher::Config::default().labels(PIPELINE_LABEL));
+    let neighbours = Neighbours { zones, pipelines, plans: Arc::default() };
+    let ours = || watcher::Config::default().labels(PIPELINE_LABEL);
     let controller = Controller::new(Api::<Guarded<Pipeline>>::all(cx.client.clone()), watcher::Config::default());
     let (by_zone, by_dataset) = (controller.store(), controller.store());
     let noted =
@@ -93,8 +98,11 @@ async fn reconcile(pipeline: &Guarded<Pipeline>, neighbours: &Neighbours, cx: &C
     }
     neighbours.wait().await?;
     let mut children = Children::list(cx, pipeline).await?;
-    let planned = neighbours.plan(pipeline, &children, cx);
-    let exists = |uid: &str| neighbours.pipelines.find(|other| other.uid().as_deref() == Some(uid)).is_some();
+    // The runtime's threads must stay free to renew the Lease and to supervise.
+    let planned = tokio::task::block_in_place(|| neighbours.plan(pipeline, &children, cx));
+    let uids: HashSet<String> = neighbours.pipelines.state().iter().filter_map(|other| other.uid()).collect();
+    let exists = |uid: &str| uids.contains(uid);
+    neighbours.plans.keep(exists);
     let outcome = match &planned {
         Ok(plan) if cx.turn.allows(pipeline, &children.deployments, &cx.config, exists) => {
             rollout::roll_out(cx, pipeline, plan, &mut children).await
@@ -118,7 +126,7 @@ impl Neighbours {
     }
 
     /// Pipelines are planned one at a time, so that two cannot both become a dataset's writer.
-    fn plan(&self, pipeline: &Pipeline, children: &Children, cx: &Context) -> Result<PipelinePlan, Vec<Problem>> {
+    fn plan(&self, pipeline: &Pipeline, children: &Children, cx: &Context) -> Planned {
         let (namespace, mut accepted) = (pipeline.namespace().unwrap_or_default(), cx.accepted.lock());
         let catalog = catalog(
             &namespace,
@@ -126,7 +134,7 @@ impl Neighbours {
             &in_namespace(&self.pipelines, &namespace),
             &accepted,
         );
-        let plan = plan::plan(pipeline, &catalog, &Overrides::default())?;
+        let plan = self.plans.get(pipeline, &catalog)?;
         let conflict = |(index, new): (usize, &plan::StagePlan)| {
             let why = state_conflict(children.running.iter().find(|old| old.stage == new.stage)?, new)?;
             Some(Path::spec().join("stages").join(index).problem(why))

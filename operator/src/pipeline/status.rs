@@ -2,11 +2,12 @@
 
 use k8s_openapi::api::apps::v1::Deployment;
 use kube::ResourceExt;
-use tailrace_api::{Pipeline, PipelineStatus, Problem, StageStatus, WrittenDataset};
+use tailrace_api::{Pipeline, PipelineStatus, StageStatus, WrittenDataset};
 use tailrace_engine::plan::PipelinePlan;
 
 use super::children::{Children, pod_annotation, stage_of};
 use super::objects::{PLAN_ANNOTATION, UPLOAD_PORT};
+use super::plans::Planned;
 use super::rollout::Outcome;
 use super::trouble;
 use crate::Result;
@@ -38,7 +39,7 @@ pub fn writes(plan: &PipelinePlan) -> Vec<WrittenDataset> {
 pub async fn write(
     cx: &Context,
     pipeline: &Pipeline,
-    planned: &Result<PipelinePlan, Vec<Problem>>,
+    planned: &Planned,
     outcome: &Outcome,
     children: &Children,
 ) -> Result<bool> {
@@ -86,7 +87,7 @@ pub async fn write(
     Ok(outcome.obstacle.is_none() && !outcome.unfinished)
 }
 
-fn plan_verdict(pipeline: &Pipeline, planned: &Result<PipelinePlan, Vec<Problem>>) -> Verdict {
+fn plan_verdict(pipeline: &Pipeline, planned: &Planned) -> Verdict {
     let Err(problems) = planned else { return Verdict::yes("Planned", "the spec is right") };
     let resource = serde_json::json!({"spec": pipeline.spec});
     let message = problems.iter().map(|problem| problem.describe(&resource)).collect::<Vec<_>>().join("\n");

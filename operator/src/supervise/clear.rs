@@ -74,6 +74,6 @@ pub async fn replaced(cx: &Context, brief: &Brief, pod: &str) -> Result<()> {
 pub async fn driver(cx: &Context, brief: &Brief, stage: &str) -> Result<()> {
     let Some(id) = brief.driver.clone() else { return Ok(()) };
     tokio::time::sleep(SUCCESSION).await;
-    let runs = |pod: &Seen| matches!(pod.life, Life::Ready | Life::Unready) && !pod.is_dead();
+    let runs = |pod: &Seen| matches!(pod.life, Life::Ready | Life::Unready | Life::Lost) && !pod.is_dead();
     if pods(cx, brief, stage).await?.iter().any(runs) { Ok(()) } else { cx.kafka(move |kafka| kafka.fence(&id)).await }
 }

@@ -51,7 +51,7 @@ pub enum Life {
     Unready,
     /// Its process has ended, and has not been started again.
     Down,
-    /// Its node no longer reports.
+    /// Its node no longer reports. After an outage of the API server, that may be said of a node that is well.
     Lost,
 }
 
@@ -111,13 +111,17 @@ impl Seen {
         Self { name: pod.name_any(), address: status.pod_ip.clone(), life, deaths, last_death: end.map(death), leaving }
     }
 
+    /// Whether it should be asked how it is.
+    pub fn is_doubtful(&self) -> bool {
+        matches!(self.life, Life::Unready | Life::Lost) && self.leaving.is_none()
+    }
+
     /// Whether it will not soon be at work under its name. The kubelet restarts a container at once only the first time.
     pub fn is_dead(&self) -> bool {
         match self.life {
             Life::Ready => false,
-            Life::Lost => true,
             Life::Down => self.deaths > 1 || self.leaving.is_some(),
-            Life::Pending | Life::Unready => self.leaving.is_some(),
+            Life::Pending | Life::Unready | Life::Lost => self.leaving.is_some(),
         }
     }
 }

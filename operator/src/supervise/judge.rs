@@ -10,6 +10,8 @@ use crate::board::Pulse;
 const SECOND: Duration = Duration::from_secs(1);
 /// How long a symptom must last, after the kubelet has found the pod unready.
 const CONFIRMED: Duration = Duration::from_secs(3);
+/// The time that a kubelet may need to find the API server again.
+const REPORTED: Duration = Duration::from_secs(15);
 /// For so long after an outage of the broker, a pod may still be finding its way back.
 const RECONNECTED: Duration = Duration::from_secs(10);
 /// So many failures in a row, without a commit between them, degrade a stage.
@@ -134,7 +136,8 @@ impl Known {
         }
         let symptom = symptom(pod, scene);
         self.suspect = symptom.as_ref().map(|_| self.suspect.unwrap_or(scene.now));
-        let confirmed = self.suspect.is_some_and(|since| pod.life == Life::Lost || scene.now >= since + CONFIRMED);
+        let patience = if pod.life == Life::Lost { REPORTED } else { CONFIRMED };
+        let confirmed = self.suspect.is_some_and(|since| scene.now >= since + patience);
         let known = std::mem::replace(&mut self.condemned, confirmed);
         symptom.filter(|_| confirmed && !known)
     }
@@ -144,12 +147,12 @@ impl Known {
 fn symptom(pod: &Seen, scene: &Scene) -> Option<Failure> {
     let broker_is_up = scene.pulse.broker_since.is_some_and(|since| scene.now >= since + RECONNECTED);
     match (pod.life, scene.answers.get(&pod.name)) {
-        (Life::Lost, _) => Some(Cause::NodeLost.because("its node no longer reports")),
+        (Life::Lost, None | Some(Answer::Mute)) => Some(Cause::NodeLost.because("its node no longer reports")),
         (Life::Unready, Some(Answer::Mute)) => Some(Cause::Frozen.because("its process does not answer")),
-        (Life::Unready, Some(Answer::Said(checkup))) if checkup.stalled => {
+        (Life::Unready | Life::Lost, Some(Answer::Said(checkup))) if checkup.stalled => {
             Some(Cause::Stalled.because(checkup.trouble.as_deref()?))
         }
-        (Life::Unready, Some(Answer::Said(checkup))) if checkup.cut_off && broker_is_up => {
+        (Life::Unready | Life::Lost, Some(Answer::Said(checkup))) if checkup.cut_off && broker_is_up => {
             Some(Cause::CutOff.because("Kafka answers the operator, but not this pod"))
         }
         _ => None,

@@ -92,7 +92,17 @@ fn a_pod_that_is_frozen_stalled_or_cut_off_is_replaced() {
         assert_eq!(Story::new().unready(2, answer.clone()), NOTHING);
         assert_eq!(Story::new().unready(3, answer), (vec![cause], vec!["a".into()]));
     }
-    assert_eq!(Story::new().after(1, &[pod("a", Life::Lost, 0)]), (vec![Cause::NodeLost], vec!["a".into()]));
+}
+
+#[test]
+fn a_pod_on_a_silent_node_is_replaced_only_if_it_stays_silent_too() {
+    let (mut story, lost) = (Story::new(), [pod("a", Life::Lost, 0)]);
+    assert_eq!((story.after(1, &lost), story.after(14, &lost)), (NOTHING, NOTHING));
+    story.answers.insert("a".into(), Answer::Said(Checkup::default()));
+    assert_eq!(story.after(3600, &lost), NOTHING);
+    story.answers.clear();
+    assert_eq!(story.after(1, &lost), NOTHING);
+    assert_eq!(story.after(15, &lost), (vec![Cause::NodeLost], vec!["a".into()]));
 }
 
 #[test]

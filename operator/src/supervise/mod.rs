@@ -56,7 +56,7 @@ pub async fn control(cx: Arc<Context>, fleet: Fleet) {
 async fn ask_unready(fleet: &Fleet, answers: &Answers) {
     loop {
         let stages = fleet.pods(Seen::of).into_iter().map(|(place, pods)| async move {
-            let unready = pods.into_iter().filter(|pod| pod.life == Life::Unready && pod.leaving.is_none());
+            let unready = pods.into_iter().filter(Seen::is_doubtful);
             let asked = unready.map(|pod| async move { Some((pod.name, checkup::ask(&pod.address?).await?)) });
             (place, join_all(asked).await.into_iter().flatten().collect())
         });

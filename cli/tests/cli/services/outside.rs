@@ -57,7 +57,7 @@ fn postgres_keeps_the_last_row_of_a_key_from_whichever_file_and_by_its_own_idea_
     }
     deployment.desk.write("30.csv", (0..10).map(|tenth| format!("2.0{tenth},7\n")).collect::<String>());
     let _running = deployment.start();
-    expect_rows(|| table("latest"), &[json!({"id": 1, "n": 29}), json!({"id": 2, "n": 7})]);
+    expect_rows(|| table("latest"), &[json!({"n": 29, "id": 1}), json!({"n": 7, "id": 2})]);
     assert_eq!(reasons(&deployment), Vec::<Value>::new());
 }
 
