@@ -17,6 +17,8 @@ use crate::{Error, LARGEST_MESSAGE, PATIENCE, Quiet, Result, Scan, Settings, pos
 
 const DEAD_LETTER_RETENTION: Duration = Duration::from_secs(30 * 86_400);
 const LINK_RETENTION: Duration = Duration::from_secs(7 * 86_400);
+/// The pause between two looks at a topic that is being made.
+const MOMENT: Duration = Duration::from_millis(20);
 
 pub struct Admin {
     pub settings: Settings,
@@ -90,7 +92,19 @@ impl Admin {
 
     /// The first offset that a partition holds, and the one after its last, committed or not.
     pub fn bounds(&self, topic: &str, partition: i32) -> Result<(i64, i64)> {
-        self.answer(self.probe.fetch_watermarks(topic, partition, PATIENCE))
+        let began = Instant::now();
+        loop {
+            match self.probe.fetch_watermarks(topic, partition, PATIENCE) {
+                // librdkafka goes by what it last heard of the topic, for minutes, even if that was before its creation.
+                Err(KafkaError::MetadataFetch(Code::UnknownPartition | Code::NotLeaderForPartition))
+                    if began.elapsed() < PATIENCE =>
+                {
+                    self.partitions(topic)?;
+                    std::thread::sleep(MOMENT);
+                }
+                result => return self.answer(result),
+            }
+        }
     }
 
     /// The offset of the first record at or after a time in milliseconds, or else the end.
@@ -120,6 +134,12 @@ impl Admin {
                 self.answer(block_on(self.client.create_topics(&new, &options())))?,
                 Code::TopicAlreadyExists,
             )?;
+            // The brokers learn of them a little later.
+            let began = Instant::now();
+            while began.elapsed() < PATIENCE && new.iter().any(|topic| !existing.contains(topic.name)) {
+                std::thread::sleep(MOMENT);
+                existing = self.topics()?;
+            }
         }
         existing.extend(topics.iter().map(|topic| topic.name.clone()));
         Ok(existing)

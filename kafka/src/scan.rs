@@ -44,31 +44,32 @@ impl Scan {
     }
 
     /// The next message, if one comes in time.
-    pub fn next(&mut self, wait: Duration) -> Result<Option<BorrowedMessage<'_>>> {
+    pub fn next(&mut self, mut wait: Duration) -> Result<Option<BorrowedMessage<'_>>> {
         let Some(consumer) = &self.consumer else { return Ok(None) };
         let reached = |behind: &mut BTreeMap<i32, i64>, partition: i32, offset: i64| {
             if behind.get(&partition).is_some_and(|end| offset >= *end) {
                 behind.remove(&partition);
             }
         };
-        match consumer.poll(wait) {
-            Some(Ok(message)) => {
-                reached(&mut self.behind, message.partition(), message.offset() + 1);
-                return Ok(Some(message));
-            }
-            Some(Err(KafkaError::PartitionEOF(partition))) if self.behind.contains_key(&partition) => {
-                // The position also passes transaction markers, which no message ever shows.
-                let position = consumer.position()?.find_partition(&self.topic, partition).map(|at| at.offset());
-                if let Some(Offset::Offset(offset)) = position {
-                    reached(&mut self.behind, partition, offset);
+        loop {
+            match consumer.poll(std::mem::take(&mut wait)) {
+                Some(Ok(message)) => {
+                    reached(&mut self.behind, message.partition(), message.offset() + 1);
+                    return Ok(Some(message));
                 }
+                Some(Err(KafkaError::PartitionEOF(partition))) if self.behind.contains_key(&partition) => {
+                    // The position also passes transaction markers, which no message ever shows.
+                    let position = consumer.position()?.find_partition(&self.topic, partition).map(|at| at.offset());
+                    if let Some(Offset::Offset(offset)) = position {
+                        reached(&mut self.behind, partition, offset);
+                    }
+                }
+                // Other partitions' messages may wait behind it.
+                Some(Err(KafkaError::PartitionEOF(_))) => {}
+                Some(Err(error)) if !passes(&error) => return Err(error.into()),
+                _ => return Ok(None),
             }
-            Some(Err(error)) if !passes(&error) && !matches!(error, KafkaError::PartitionEOF(_)) => {
-                return Err(error.into());
-            }
-            _ => {}
         }
-        Ok(None)
     }
 }
 

@@ -5,6 +5,7 @@ pub mod aggregate;
 pub mod dedupe;
 pub mod expect;
 pub mod flatten;
+mod globe;
 pub mod join;
 pub mod nearby;
 pub mod over;

@@ -1,7 +1,4 @@
 //! `nearby`: a join with the table rows within a distance, through an R-tree that follows the table's changes.
-//!
-//! Points lie on the unit sphere, where the straight distance grows with the great-circle one. So neither the poles
-//! nor the date line are special.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -10,8 +7,8 @@ use arrow::array::{ArrayRef, AsArray, Float64Array, NullArray, RecordBatch};
 use arrow::compute::take;
 use arrow::datatypes::{DataType, Float64Type};
 use datafusion::physical_expr::utils::collect_columns;
-use rstar::{RTree, primitives::GeomWithData};
 
+use super::globe::{self, Globe, Point};
 use super::{Mapped, RowStep, isolate};
 use crate::codec::Codec;
 use crate::rows::{self, unnamed};
@@ -20,10 +17,8 @@ use crate::sql::{Physical, Scope, Traced, evaluate, evaluate_all, test, true_row
 use crate::table::{Place, Seen};
 use crate::{Clock, Result, Table, Tables};
 
-/// The mean radius of the Earth, in metres.
-const RADIUS: f64 = 6_371_008.8;
-
-type Point = [f64; 3];
+/// Rows are searched for so many at a time, because each may have many candidates.
+const ROWS_AT_ONCE: usize = 512;
 
 pub struct Nearby {
     table: String,
@@ -37,7 +32,7 @@ pub struct Nearby {
     /// The output columns that `order` reads. Only these are gathered for all candidates.
     ordered_by: BTreeSet<usize>,
     pub output: Columns,
-    tree: RTree<GeomWithData<Point, Place>>,
+    globe: Globe,
     seen: Seen,
 }
 
@@ -75,7 +70,7 @@ impl Nearby {
             ordered_by: order.iter().flat_map(|(term, _)| collect_columns(&term.physical)).map(|c| c.index()).collect(),
             order: order.into_iter().map(|(term, _)| term.physical).collect(),
             output,
-            tree: RTree::new(),
+            globe: Globe::default(),
             seen: Seen::default(),
         })
     }
@@ -89,17 +84,14 @@ impl Nearby {
             Some(when) => true_rows(&test(when, batch)?),
             None => (0..batch.num_rows() as u32).collect(),
         };
-        let angle = (self.metres / RADIUS).min(std::f64::consts::PI);
-        let chord = 2.0 * (angle / 2.0).sin() + 1e-12;
-        let mut hits = Vec::new();
+        let (mut hits, search) = (Vec::new(), self.globe.within(self.metres));
         for (&row, point) in rows.iter().zip(points(&self.from, &rows::take(batch, &rows)?)?) {
             let Some(point) = point else { continue };
-            for other in self.tree.locate_within_distance(point, chord * chord) {
-                let metres = distance(point, *other.geom());
-                if metres <= self.metres && table.is_live(other.data) {
-                    hits.push(Hit { row, found: Some((other.data, metres)) });
+            search(point, &mut |place, metres| {
+                if table.is_live(place) {
+                    hits.push(Hit { row, found: Some((place, metres)) });
                 }
-            }
+            });
         }
         Ok(hits)
     }
@@ -115,7 +107,11 @@ impl Nearby {
             ranked.clear();
             ranked.extend(next..next + count);
             next += count;
-            if count > self.limit {
+            if self.limit == 1 {
+                let best = ranked.iter().copied().min_by_key(rank);
+                ranked.clear();
+                ranked.extend(best);
+            } else if count > self.limit {
                 ranked.select_nth_unstable_by_key(self.limit - 1, rank);
                 ranked.truncate(self.limit);
             }
@@ -154,8 +150,7 @@ fn points(degrees: &[Physical], batch: &RecordBatch) -> Result<Vec<Option<Point>
     let (latitudes, longitudes) = (numbers(0)?, numbers(1)?);
     let point = |pair: (Option<f64>, Option<f64>)| match pair {
         (Some(latitude), Some(longitude)) if latitude.abs() <= 90.0 && longitude.abs() <= 360.0 => {
-            let ((z, flat), (y, x)) = (latitude.to_radians().sin_cos(), longitude.to_radians().sin_cos());
-            Ok(Some([flat * x, flat * y, z]))
+            Ok(Some(globe::point(latitude, longitude)))
         }
         (Some(latitude), Some(longitude)) => {
             Err(format!("{latitude}, {longitude} is no latitude and longitude").into())
@@ -165,16 +160,16 @@ fn points(degrees: &[Physical], batch: &RecordBatch) -> Result<Vec<Option<Point>
     latitudes.as_primitive::<Float64Type>().iter().zip(longitudes.as_primitive::<Float64Type>()).map(point).collect()
 }
 
-fn distance(a: Point, b: Point) -> f64 {
-    let chord = a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt();
-    2.0 * RADIUS * (chord / 2.0).min(1.0).asin()
-}
-
 impl RowStep for Nearby {
     fn map(&mut self, batch: &RecordBatch, tables: &Tables) -> Result<Mapped> {
         let table = self.table(tables)?;
         isolate(batch, &mut |batch| {
-            let hits = self.choose(batch, table, &self.search(batch, table)?)?;
+            let mut hits = Vec::new();
+            for first in (0..batch.num_rows()).step_by(ROWS_AT_ONCE) {
+                let part = batch.slice(first, ROWS_AT_ONCE.min(batch.num_rows() - first));
+                let chosen = self.choose(&part, table, &self.search(&part, table)?)?;
+                hits.extend(chosen.into_iter().map(|hit| Hit { row: first as u32 + hit.row, ..hit }));
+            }
             let batch = self.output.conform(&self.gather(batch, table, &hits, |_| true)?, hits.len())?;
             Ok(Traced { batch, from: hits.iter().map(|hit| hit.row).collect() })
         })
@@ -191,15 +186,14 @@ impl RowStep for Nearby {
                 Ok(Traced::unchanged(unnamed(Vec::new(), batch.num_rows())?))
             })?;
             let places = placed.from.iter().map(|&row| (chunk, row as usize));
-            entries.extend(found.into_iter().zip(places).filter_map(|(point, at)| Some(GeomWithData::new(point?, at))));
+            entries.extend(found.into_iter().zip(places).filter_map(|(point, at)| Some((point?, at))));
             left_out
                 .extend(placed.rejected.iter().map(|row| format!("a row of table {:?}: {}", self.table, row.reason)));
         }
-        if afresh || self.tree.size() == 0 {
-            self.tree = RTree::bulk_load(entries);
-        } else {
-            entries.into_iter().for_each(|entry| self.tree.insert(entry));
+        if afresh {
+            self.globe = Globe::default();
         }
+        self.globe.extend(entries, |place| table.is_live(place));
         Ok(left_out)
     }
 }

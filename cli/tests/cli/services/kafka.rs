@@ -175,3 +175,14 @@ fn a_frozen_worker_commits_nothing_after_its_partitions_have_moved() {
     zombie.stop();
     expect_rows(|| rows("zombie-out"), &numbers(0..50_001));
 }
+
+#[test]
+fn a_topic_that_was_asked_for_too_early_is_found_once_it_exists() {
+    create("early-other", 1);
+    let early = admin();
+    early.partitions("early-other").unwrap();
+    early.partitions("early").unwrap_err();
+    create("early", 1);
+    produce("early", "", "a\nb\n");
+    assert_eq!(early.bounds("early", 0).unwrap(), (0, 2));
+}
