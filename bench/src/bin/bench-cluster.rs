@@ -125,7 +125,8 @@ fn fleet() {
     println!(
         "{}",
         json!({
-            "pipelines": 200, "mib": mebibytes("VmRSS:"), "peak_mib": mebibytes("VmHWM:"), "cores": (ticks() - spent) / 6000.0,
+            "pipelines": 200, "mib": mebibytes("VmRSS:"), "peak_mib": mebibytes("VmHWM:"),
+            "mapped_file_mib": mebibytes("RssFile:"), "cores": (ticks() - spent) / 6000.0,
             "writes_to_start": settled - before, "writes_in_a_quiet_minute": writes() - settled,
             // Port 9092, established.
             "broker_connections": sockets.matches(":2384 01 ").count(),

@@ -35,7 +35,11 @@ spec:
             - {{ printf "--image=%s" (include "tailrace.image" .) | quote }}
             - --image-pull-policy={{ .Values.image.pullPolicy }}
             - {{ printf "--pod=%s" (toJson .Values.pod) | quote }}
-          env: [{name: HOSTNAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}]
+          env:
+            - {name: HOSTNAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
+            # The allocator's defaults trade memory for a speed that only workers need.
+            - {name: MIMALLOC_ALLOW_THP, value: "0"}
+            - {name: MIMALLOC_PURGE_DELAY, value: "0"}
           ports: [{name: metrics, containerPort: 9090}]
           readinessProbe: {httpGet: {path: /readyz, port: metrics}, periodSeconds: 2, timeoutSeconds: 3}
           livenessProbe: {httpGet: {path: /healthz, port: metrics}, periodSeconds: 10, timeoutSeconds: 5}
