@@ -6,6 +6,7 @@ mod lookup;
 mod node;
 mod provider;
 mod unnest;
+mod widen;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -17,7 +18,7 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, DFSchemaRef};
 use datafusion::logical_expr::execution_props::ExecutionProps;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
-use datafusion::logical_expr::{Expr, LogicalPlan, Operator};
+use datafusion::logical_expr::{Expr, LogicalPlan, Operator, Projection};
 use datafusion::optimizer::simplify_expressions::SimplifyExpressions;
 use datafusion::optimizer::{Analyzer, Optimizer, OptimizerContext, OptimizerRule};
 use datafusion::physical_expr::expressions::BinaryExpr;
@@ -35,6 +36,7 @@ pub use explain::{explain, explain_arrow};
 pub use node::{Node, Traced};
 pub use provider::is_window_or_aggregate;
 use provider::{CONFIG, Provider};
+pub use widen::widen;
 
 pub type Physical = Arc<dyn PhysicalExpr>;
 pub type Rule = Arc<dyn OptimizerRule + Send + Sync>;
@@ -151,6 +153,20 @@ pub fn optimize(plan: LogicalPlan, rules: impl IntoIterator<Item = Rule>) -> Res
     let rules = [Arc::new(SimplifyExpressions::new()) as Rule].into_iter().chain(rules).collect();
     let context = OptimizerContext::new_with_config_options(CONFIG.clone());
     Ok(Optimizer::with_rules(rules).optimize(plan, &context, |_, _| {})?)
+}
+
+/// Makes one projection of two. Simplification adds one, for example where it turns `sum(a + 1)` into a sum and a count.
+pub fn merged(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let LogicalPlan::Projection(outer) = &plan else { return Ok(plan) };
+    let LogicalPlan::Projection(inner) = outer.input.as_ref() else { return Ok(plan) };
+    let inline = |part: Expr| {
+        Ok(match &part {
+            Expr::Column(column) => Transformed::yes(inner.expr[inner.schema.index_of_column(column)?].clone()),
+            _ => Transformed::no(part),
+        })
+    };
+    let items = outer.expr.iter().map(|item| Ok(item.clone().transform_up(inline)?.data)).collect::<Result<_>>()?;
+    Ok(LogicalPlan::Projection(Projection::try_new_with_schema(items, inner.input.clone(), outer.schema.clone())?))
 }
 
 /// What DataFusion asks for to turn logical expressions into physical ones.

@@ -59,7 +59,9 @@ impl Cells {
             match (call.plain_name(), &call.argument_types[0]) {
                 (Some("count"), _) => Box::new(Count(Vec::new())),
                 (Some(name @ ("sum" | "avg")), DataType::Float64) => Box::new(sum::Floats::new(name == "avg")),
-                (Some("sum"), DataType::Int64 | DataType::Decimal128(..)) => Box::<sum::Exact>::default(),
+                (Some(name @ ("sum" | "avg")), DataType::Decimal128(..) | DataType::Decimal256(..)) => {
+                    Box::new(sum::Decimals::new(name == "avg"))
+                }
                 (Some("median"), DataType::Float64 | DataType::Float32) => Box::<median::Medians<i64>>::default(),
                 (Some("median"), DataType::Decimal128(..)) => Box::<median::Medians<i128>>::default(),
                 (Some("min"), _) => bag(Pick::First),

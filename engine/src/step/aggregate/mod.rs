@@ -125,6 +125,7 @@ impl Aggregate {
         let grouping = if by.is_empty() { String::new() } else { format!("GROUP BY {}", sql::list(&by)) };
         let query = format!("SELECT {} FROM {INPUT} {grouping}", sql::list(items));
         let logical = sql::optimize(Scope::new(&plan.input, clock).plan(&query)?, [])?;
+        let logical = sql::widen(sql::merged(logical)?)?;
         if plan.keyed {
             sql::require_stable(&logical)?;
         }

@@ -2,26 +2,41 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, Decimal128Array, Float64Array, Int64Array};
-use arrow::datatypes::{DataType, Decimal128Type, Float64Type, Int64Type};
+use arrow::array::{Array, ArrayRef, AsArray, Decimal256Array, Float64Array};
+use arrow::datatypes::{DataType, Decimal128Type, Decimal256Type, Float64Type, i256};
 
 use super::calls::Call;
 use super::cells::{Cell, Move, grown};
 use crate::Result;
 
-/// The sum and the count of integers or decimals.
-#[derive(Default)]
-pub struct Exact(Vec<(i128, i64)>);
+/// The sum and the count of decimals, which integers have been widened to.
+pub struct Decimals {
+    mean: bool,
+    totals: Vec<(i256, i64)>,
+}
 
-impl Cell for Exact {
+impl Decimals {
+    pub fn new(mean: bool) -> Self {
+        Self { mean, totals: Vec::new() }
+    }
+}
+
+fn scale(kind: &DataType) -> i8 {
+    match kind {
+        DataType::Decimal128(_, scale) | DataType::Decimal256(_, scale) => *scale,
+        _ => 0,
+    }
+}
+
+impl Cell for Decimals {
     fn apply(&mut self, arguments: &[ArrayRef], moves: &[Move]) -> Result<()> {
-        let values = &arguments[0];
+        let (values, short) = (&arguments[0], arguments[0].as_primitive_opt::<Decimal128Type>());
         for &(row, group, leaves) in moves.iter().filter(|(row, ..)| values.is_valid(*row)) {
-            let value = match values.as_primitive_opt::<Int64Type>() {
-                Some(integers) => integers.value(row).into(),
-                None => values.as_primitive::<Decimal128Type>().value(row),
+            let value = match short {
+                Some(values) => i256::from_i128(values.value(row)),
+                None => values.as_primitive::<Decimal256Type>().value(row),
             };
-            let (sum, count) = grown(&mut self.0, group);
+            let (sum, count) = grown(&mut self.totals, group);
             (*sum, *count) =
                 if leaves { (sum.wrapping_sub(value), *count - 1) } else { (sum.wrapping_add(value), *count + 1) };
         }
@@ -29,15 +44,19 @@ impl Cell for Exact {
     }
 
     fn values(&mut self, call: &Call, groups: &[usize]) -> Result<ArrayRef> {
-        let sums = groups.iter().map(|&group| self.0.get(group).filter(|(_, count)| *count > 0).map(|(sum, _)| *sum));
-        Ok(match call.kind() {
-            DataType::Int64 => Arc::new(sums.map(|sum| sum.map(|sum| sum as i64)).collect::<Int64Array>()),
-            decimal => Arc::new(sums.collect::<Decimal128Array>().with_data_type(decimal)),
-        })
+        let digits = scale(&call.kind());
+        let finer = i256::from(10).wrapping_pow(digits.abs_diff(scale(&call.argument_types[0])).into());
+        let value = |&(sum, count): &(i256, i64)| match self.mean {
+            true => sum.wrapping_mul(finer).wrapping_div(count.into()),
+            false => sum,
+        };
+        let totals = groups.iter().map(|&group| self.totals.get(group).filter(|(_, count)| *count > 0));
+        let values: Decimal256Array = totals.map(|total| total.map(value)).collect();
+        Ok(Arc::new(values.with_data_type(DataType::Decimal256(76, digits))))
     }
 
     fn clear(&mut self, group: usize) {
-        *grown(&mut self.0, group) = (0, 0);
+        *grown(&mut self.totals, group) = Default::default();
     }
 }
 

@@ -58,7 +58,7 @@ impl Over {
         let scope = Scope::new(input, clock);
         let order = scope.order(&spec.order_by).map_err(|error| format!("orderBy: {error}"))?;
         let query = format!("SELECT *, {} FROM {INPUT}", sql::list(ordered(&spec.select, &spec.order_by)?));
-        let logical = sql::optimize(scope.plan(&query)?, [])?;
+        let logical = sql::widen(sql::optimize(scope.plan(&query)?, [])?)?;
         sql::require_stable(&logical)?;
         let (select, window) = match &logical {
             LogicalPlan::Projection(select) => match select.input.as_ref() {
