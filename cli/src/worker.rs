@@ -53,7 +53,7 @@ pub fn main(args: Args) -> Result<()> {
 
 fn work(mut args: Args) -> Result<()> {
     let (plan, runtime) = (StagePlan::from_json(&load::read_text(&args.plan)?)?, process::runtime()?);
-    let log = KafkaLog(Arc::new(Admin::new(&Settings { bootstrap_servers: args.kafka })?));
+    let log = KafkaLog::new(Arc::new(Admin::new(&Settings { bootstrap_servers: args.kafka })?));
     args.drain.retain(|topic| !topic.is_empty());
     let options =
         Options { member: args.member, drain: args.drain, memory_limit: args.memory_limit, ..Options::default() };

@@ -27,6 +27,14 @@ pub struct Admin {
     pub(crate) probe: BaseConsumer<Quiet>,
 }
 
+/// What a topic asks of each message.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Rules {
+    /// The most bytes in a batch of messages.
+    pub largest: Option<usize>,
+    pub needs_key: bool,
+}
+
 fn options() -> AdminOptions {
     AdminOptions::new().request_timeout(Some(2 * PATIENCE)).operation_timeout(Some(PATIENCE))
 }
@@ -143,6 +151,17 @@ impl Admin {
         }
         existing.extend(topics.iter().map(|topic| topic.name.clone()));
         Ok(existing)
+    }
+
+    /// There are none if the broker does not tell.
+    pub fn rules(&self, topic: &str) -> Result<Rules> {
+        let described = block_on(self.client.describe_configs([&ResourceSpecifier::Topic(topic)], &options()));
+        let described = self.answer(described)?.into_iter().flatten().next();
+        let setting = |name: &str| described.as_ref()?.get(name)?.value.as_deref();
+        Ok(Rules {
+            largest: setting("max.message.bytes").and_then(|bytes| bytes.parse().ok()),
+            needs_key: setting("cleanup.policy").is_some_and(|policy| policy.contains("compact")),
+        })
     }
 
     /// Sets how long a topic keeps records, and leaves its other settings as they are.

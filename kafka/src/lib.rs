@@ -17,7 +17,7 @@ use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::producer::{DeliveryResult, ProducerContext};
 use rdkafka::{ClientConfig, ClientContext};
 
-pub use admin::Admin;
+pub use admin::{Admin, Rules};
 pub use committed::{Commit, Commits};
 pub use members::transactional_id;
 pub use report::Report;

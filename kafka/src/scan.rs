@@ -1,6 +1,7 @@
 //! Reads partitions outside any group, and knows when it has all that was written before it started.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::time::Duration;
 
 use rdkafka::consumer::{BaseConsumer, Consumer};
@@ -34,9 +35,18 @@ impl Scan {
         if follows || !behind.is_empty() {
             let mut config = admin.settings.consumer(&format!("{topic}.scan"));
             config.set("fetch.wait.max.ms", if follows { "100" } else { "5" });
-            consumer.insert(config.create_with_context::<_, BaseConsumer<Quiet>>(Quiet)?).assign(&assignment)?;
+            consumer
+                .insert(config.create_with_context::<_, BaseConsumer<Quiet>>(Quiet)?)
+                .incremental_assign(&assignment)?;
         }
         Ok(Self { consumer, topic: topic.into(), behind })
+    }
+
+    /// Also follows these partitions, which the topic has gained, from their start.
+    pub fn add(&mut self, partitions: Range<i32>) -> Result<()> {
+        let mut added = TopicPartitionList::new();
+        partitions.into_iter().try_for_each(|new| added.add_partition_offset(&self.topic, new, Offset::Beginning))?;
+        Ok(self.consumer.iter().try_for_each(|consumer| consumer.incremental_assign(&added))?)
     }
 
     pub fn caught_up(&self) -> bool {

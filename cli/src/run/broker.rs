@@ -27,7 +27,7 @@ pub fn prepare(
         (Lake::open(&args.lake)?, Arc::new(Admin::new(&Settings { bootstrap_servers: servers.into() })?));
     let context = |options: Options| {
         Context::new(
-            Arc::new(KafkaLog(admin.clone())),
+            Arc::new(KafkaLog::new(admin.clone())),
             runtime.handle().clone(),
             Options { member: lake.member.clone(), ..options },
         )

@@ -6,7 +6,7 @@ mod records;
 
 use std::time::Duration;
 
-use tailrace_kafka::Report;
+use tailrace_kafka::{Report, Rules};
 
 pub use kafka::KafkaLog;
 pub use memory::{MemoryLog, Stress};
@@ -29,6 +29,11 @@ pub trait Log: Send + Sync {
     }
 
     fn partitions(&self, topic: &str) -> Result<u32>;
+
+    /// What a topic that is not ours asks of messages. Writers that are made afterwards size their batches for it.
+    fn rules(&self, _topic: &str) -> Result<Rules> {
+        Ok(Rules::default())
+    }
 
     /// The first offset that a partition holds, and the one after its last.
     fn bounds(&self, topic: &str, partition: u32) -> Result<(i64, i64)>;

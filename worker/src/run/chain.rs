@@ -97,9 +97,8 @@ impl<'a> Chain<'a> {
         }
         for (step, plan) in self.steps.iter_mut().zip(&self.segment.steps) {
             let Step::Row(step) = step else { continue };
-            for reason in step.refresh(&self.tables.tables)? {
-                out.dead_letter(&Letter::new(&plan.label, Cause::Evaluate, reason))?;
-            }
+            let reasons = step.refresh(&self.tables.tables)?.into_iter();
+            self.tables.report(reasons.map(|reason| Letter::new(&plan.label, Cause::Evaluate, reason)), out)?;
         }
         Ok(())
     }

@@ -85,6 +85,8 @@ impl<'a> Driver<'a, '_> {
         let position =
             Position { sequence: self.sequence, saved: self.processor.seal(&mut self.task, &mut self.transaction)? };
         self.positions.set(&mut self.transaction, POSITION, &position)?;
-        self.transaction.commit()
+        self.transaction.commit()?;
+        self.processor.chain.tables.committed();
+        Ok(())
     }
 }

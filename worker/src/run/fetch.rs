@@ -9,10 +9,10 @@ use foldhash::HashMap;
 use futures::{StreamExt, stream};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use reqwest::{Client, StatusCode};
-use tailrace_engine::Cause;
 use tailrace_engine::plan::{Decoding, LARGEST_RECORD, Piece, Template};
 use tailrace_engine::schema::Columns;
 use tailrace_engine::step::Mapped;
+use tailrace_engine::{Cause, Outcome};
 
 use crate::format::{Decoder, KeyEncoder};
 use crate::log::{Meta, RecordsBuilder};
@@ -156,30 +156,36 @@ impl<'a> Fetch<'a> {
             answers[url].iter().for_each(|answer| self.remember(url, answer));
         }
 
-        let (mut bodies, mut asked, mut rejected) = (RecordsBuilder::default(), Vec::new(), Vec::new());
+        // Each body is decoded once, however many rows asked for it.
+        let (mut bodies, mut numbers) = (RecordsBuilder::default(), HashMap::default());
+        let (mut asked, mut rejected) = (Vec::new(), Vec::new());
         for (row, url) in urls.iter().enumerate() {
             let answer = url
                 .as_ref()
                 .and_then(|url| url.as_ref().and_then(|url| answers[&**url].as_ref()).map(Result::as_ref).transpose());
             match answer {
                 Ok(body) => {
-                    bodies.push(None, Some(body.map_or(NOTHING, |body| body)), Meta::default());
-                    asked.push(row as u32);
+                    let number = numbers.entry(url).or_insert_with(|| {
+                        bodies.push(None, Some(body.map_or(NOTHING, |body| body)), Meta::default());
+                        bodies.len() - 1
+                    });
+                    asked.push((row, *number));
                 }
                 Err(reason) => rejected.push(Cause::Refused.reject(row, reason)),
             }
         }
         let bodies = bodies.finish(0);
-        let decoded = self.decoder.decode(&bodies.rows()?, &bodies)?;
-        rejected.extend(
-            decoded.rejected.iter().map(|bad| {
-                Cause::Parse.reject(asked[bad.row as usize] as usize, format!("the response: {}", bad.reason))
-            }),
-        );
-        let from: Vec<u32> = decoded.rows.tags.iter().filter_map(|tag| Some(asked[tag.record? as usize])).collect();
-        let columns =
-            [&take_arrays(batch.columns(), &UInt32Array::from(from.clone()), None)?[..], decoded.rows.columns()]
-                .concat();
+        let Outcome { rows: decoded, rejected: bad } = self.decoder.decode(&bodies.rows()?, &bodies)?;
+        let bad: HashMap<usize, String> = bad.into_iter().map(|bad| (bad.row as usize, bad.reason)).collect();
+        let start = |body: usize| decoded.tags.partition_point(|tag| tag.record < Some(body as u32)) as u32;
+        let (mut from, mut found) = (Vec::new(), Vec::new());
+        for (row, body) in asked {
+            rejected.extend(bad.get(&body).map(|reason| Cause::Parse.reject(row, format!("the response: {reason}"))));
+            found.extend(start(body)..start(body + 1));
+            from.resize(found.len(), row as u32);
+        }
+        let mut columns = take_arrays(batch.columns(), &UInt32Array::from(from.clone()), None)?;
+        columns.extend(take_arrays(decoded.columns(), &UInt32Array::from(found), None)?);
         Ok(Mapped { batch: self.output.conform(&columns, from.len())?, from, rejected })
     }
 }

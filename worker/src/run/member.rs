@@ -13,7 +13,10 @@ use super::meter::Meter;
 use super::positions::Positions;
 use super::transaction::{Letter, Out, Transaction};
 use crate::log::{Event, Fetched, Member, Records};
-use crate::{Context, Error, Result};
+use crate::{Context, Error, Result, now};
+
+/// How long the log's word on a silent partition holds.
+const RECHECK: Duration = Duration::from_millis(500);
 
 /// How things stand with a partition's input.
 #[derive(Clone, Copy, PartialEq)]
@@ -94,6 +97,8 @@ struct Slot<T> {
     intake: Intake,
     /// As of the last commit.
     deadline: Option<i64>,
+    /// When the log was last asked whether the partition has more, and what it said.
+    behind: Option<(Instant, bool)>,
 }
 
 struct Session<'a, H: Handler> {
@@ -186,8 +191,17 @@ impl<H: Handler> Session<'_, H> {
         self.handler.refresh(&mut self.transaction)?;
         fetched.into_iter().try_for_each(|fetched| self.process(fetched))?;
         let mut settled = true;
-        for slot in self.slots.values_mut() {
-            let intake = if ended { Intake::Ended } else { slot.intake };
+        for (&partition, slot) in &mut self.slots {
+            let mut intake = if ended { Intake::Ended } else { slot.intake };
+            // Its records may have come while this member was busy or stopped, and that is no silence.
+            let soon = now() + RECHECK.as_micros() as i64;
+            if intake == Intake::CaughtUp && self.handler.deadline(&slot.task).is_some_and(|due| due < soon) {
+                if slot.behind.is_none_or(|(asked, _)| asked.elapsed() > RECHECK) {
+                    let (_, end) = self.transaction.cx.log.bounds(self.subscription.topic, partition)?;
+                    slot.behind = Some((Instant::now(), end > slot.offset));
+                }
+                intake = if matches!(slot.behind, Some((_, true))) { Intake::Reading } else { intake };
+            }
             settled &= self.handler.turn(&mut slot.task, intake, &mut self.transaction)?;
             if self.handler.deadline(&slot.task) != slot.deadline {
                 self.transaction.touch();
@@ -248,7 +262,8 @@ impl<H: Handler> Session<'_, H> {
             let tasks = self.handler.open(saved, count)?;
             for (&(partition, stored), task) in starts.iter().zip(tasks) {
                 let offset = self.start(&mut positions, partition, stored, count)?;
-                self.slots.insert(partition, Slot { task, offset, intake: Intake::Reading, deadline: None });
+                self.slots
+                    .insert(partition, Slot { task, offset, intake: Intake::Reading, deadline: None, behind: None });
             }
             self.positions = Some(positions);
             tracing::debug!(group, ?partitions, "restored in {:.2?}", began.elapsed());

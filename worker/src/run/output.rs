@@ -4,13 +4,18 @@ use std::sync::Arc;
 
 use arrow::array::{Array, AsArray, BooleanArray};
 use foldhash::HashSet;
+use tailrace_api::Format;
 use tailrace_engine::plan::{Changes, DELETED, LARGEST_RECORD, Output, OutputKind};
 use tailrace_engine::{Cause, Outcome, Rows};
+use tailrace_kafka::Rules;
 
 use super::transaction::Out;
 use crate::Result;
-use crate::format::{Encoder, KeyEncoder, frame::widen};
-use crate::log::{File, Message, Meta, Records};
+use crate::format::{Encoder, KeyEncoder, frame::widen, row_json};
+use crate::log::{File, Log, Message, Meta, Records};
+
+/// The bytes that Kafka adds to a batch of one message, at most.
+const FRAMING: usize = 128;
 
 pub struct RowWriter<'a> {
     plan: &'a Output,
@@ -18,14 +23,37 @@ pub struct RowWriter<'a> {
     raw: bool,
     /// The last file, without its CSV header.
     file: Option<Arc<File>>,
+    rules: Rules,
 }
 
 impl<'a> RowWriter<'a> {
     pub fn new(plan: &'a Output, raw: bool) -> Self {
-        Self { plan, raw, file: None }
+        Self { plan, raw, file: None, rules: Rules::default() }
     }
 
-    /// Passes the rows on, except for any that is too large.
+    /// Learns what a sink's topic takes, since one message that the broker refuses fails its whole transaction.
+    pub fn prepare(&mut self, log: &dyn Log) -> Result<()> {
+        if self.plan.kind == OutputKind::Kafka {
+            self.rules = log.rules(&self.plan.topic)?;
+        }
+        Ok(())
+    }
+
+    fn refusal(&self, key: Option<&[u8]>, payload: Option<&[u8]>) -> Option<String> {
+        let [key_size, size] = [key, payload].map(|part| part.map_or(0, <[u8]>::len));
+        match self.rules.largest {
+            _ if size > LARGEST_RECORD => Some("the row is larger than 1 MiB".into()),
+            _ if key_size > LARGEST_RECORD => Some("the row's key is larger than 1 MiB".into()),
+            _ if key.is_none() && self.rules.needs_key => Some("the topic is compacted, and the row has no key".into()),
+            Some(largest) if key_size + size + FRAMING > largest => {
+                Some(format!("the row does not fit the topic's max.message.bytes of {largest}"))
+            }
+            _ => None,
+        }
+    }
+
+    /// Passes the rows on. Of an append-only stream it leaves out those that are refused; of a keyed one they go on,
+    /// because their removals will.
     pub fn write(&mut self, rows: &Rows, records: &Records, out: &mut dyn Out) -> Result<Outcome> {
         let Output { topic, format, key, kind, changes } = self.plan;
         let mut batch = rows.batch.clone();
@@ -38,6 +66,10 @@ impl<'a> RowWriter<'a> {
         let mut encoder = format.map(|format| Encoder::new(&batch, format)).transpose()?;
         let mut keys =
             (!key.is_empty() || *changes == Changes::ByKey).then(|| KeyEncoder::new(&batch, key)).transpose()?;
+        // A deletion must reach the sink although its row is too large, so then it holds only the key.
+        let bare = (*kind == OutputKind::Delivery && *changes == Changes::ByKey)
+            .then(|| batch.project(&[&key[..], &[batch.num_columns() - 1]].concat()))
+            .transpose()?;
         let outdated = keys.as_mut().filter(|_| *changes == Changes::ByKey).map(|keys| outdated(keys, rows.len()));
         // Rows that replace each other only in a database must reach it in order, and so through one partition.
         let by_key = *kind == OutputKind::Kafka
@@ -50,6 +82,11 @@ impl<'a> RowWriter<'a> {
                 Some(_) if tag.retract && *kind != OutputKind::Delivery => None,
                 Some(encoder) => {
                     encoder.encode(row, &mut value);
+                    if let Some(bare) = bare.as_ref().filter(|_| tag.retract && value.len() > LARGEST_RECORD)
+                        && *format == Some(Format::Json)
+                    {
+                        value = row_json(bare, row)?;
+                    }
                     Some(&value[..])
                 }
                 None => {
@@ -60,9 +97,10 @@ impl<'a> RowWriter<'a> {
                 Some(keys) => keys.encode(row, &mut key),
                 None => record.and_then(|record| records.key(record)),
             };
-            if payload.is_some_and(|payload| payload.len() > LARGEST_RECORD) {
+            if let Some(reason) = self.refusal(key, payload) {
                 // Decoding comes next, and makes the dead letter of a record that is too large.
-                rejected.extend((!self.raw).then(|| Cause::Refused.reject(row, "the row is larger than 1 MiB")));
+                let reported_later = self.raw && payload.is_some_and(|payload| payload.len() > LARGEST_RECORD);
+                rejected.extend((!reported_later).then(|| Cause::Refused.reject(row, reason)));
                 continue;
             }
             let partition = (!by_key || key.is_none()).then_some(records.partition);
@@ -70,7 +108,8 @@ impl<'a> RowWriter<'a> {
                 record.filter(|_| *kind == OutputKind::Dataset).map(|record| self.origin(&records.meta[record]));
             out.send(&Message { topic, partition, key, payload, origin: origin.as_ref() })?;
         }
-        let mut refused = rejected.iter().map(|rejection| rejection.row).peekable();
+        let mut refused =
+            rejected.iter().filter(|_| *changes == Changes::None).map(|rejection| rejection.row).peekable();
         let kept: Vec<u32> = (0..rows.len() as u32).filter(|row| refused.next_if_eq(row).is_none()).collect();
         Ok(Outcome { rows: rows.clone().keep(&kept)?, rejected })
     }

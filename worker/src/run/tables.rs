@@ -27,8 +27,9 @@ pub struct LiveTables<'a> {
     group: &'a str,
     pub tables: Tables,
     feeds: Vec<Feed<'a>>,
-    /// Bad rows, which wait for a transaction.
+    /// Bad rows, until their dead letters have committed, and how many of those are in the open transaction.
     letters: Vec<Letter>,
+    sent: usize,
     changed: bool,
 }
 
@@ -80,11 +81,12 @@ impl<'a> LiveTables<'a> {
             Feed { plan, decoder: Decoder::new(&plan.decoding), share: Share::new(&gauge), reader: None, loaded: false }
         };
         let feeds = segment.tables.iter().map(feed).collect();
-        Self { cx, group: &segment.group, tables: Tables::new(), feeds, letters: Vec::new(), changed: false }
+        Self { cx, group: &segment.group, tables: Tables::new(), feeds, letters: Vec::new(), sent: 0, changed: false }
     }
 
-    /// Reads each table that is not loaded, to its end.
+    /// Starts a session: reads each table that is not loaded, to its end.
     pub fn load(&mut self) -> Result<()> {
+        self.sent = 0;
         for feed in self.feeds.iter_mut().filter(|feed| !feed.loaded) {
             let (plan, cx) = (feed.plan, self.cx);
             // After a fault the rows are applied again to the same table, whose indexes the steps hold.
@@ -118,7 +120,18 @@ impl<'a> LiveTables<'a> {
                 self.changed = true;
             }
         }
-        self.letters.drain(..).try_for_each(|letter| out.dead_letter(&letter))?;
+        self.report(None, out)?;
         Ok(std::mem::take(&mut self.changed))
+    }
+
+    /// Sends the dead letters that wait, and these.
+    pub fn report(&mut self, more: impl IntoIterator<Item = Letter>, out: &mut dyn Out) -> Result<()> {
+        self.letters.extend(more);
+        let sent = std::mem::replace(&mut self.sent, self.letters.len());
+        self.letters[sent..].iter().try_for_each(|letter| out.dead_letter(letter))
+    }
+
+    pub fn committed(&mut self) {
+        self.letters.drain(..std::mem::take(&mut self.sent));
     }
 }

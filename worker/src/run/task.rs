@@ -45,7 +45,7 @@ pub struct Task {
 /// Runs a chain of steps for each partition.
 pub struct Processor<'a> {
     cx: &'a Context,
-    chain: Chain<'a>,
+    pub(super) chain: Chain<'a>,
 }
 
 impl<'a> Processor<'a> {
@@ -123,6 +123,10 @@ impl Handler for Processor<'_> {
     }
 
     fn prepare(&mut self) -> Result<()> {
+        for step in &mut self.chain.steps {
+            let Step::Write(writer) = step else { continue };
+            writer.prepare(&*self.cx.log)?;
+        }
         self.chain.tables.load()
     }
 
@@ -217,6 +221,7 @@ impl Handler for Processor<'_> {
     }
 
     fn committed(&mut self, task: &mut Task, out: &mut dyn Out) -> Result<()> {
+        self.chain.tables.committed();
         task.locals.iter_mut().try_for_each(|local| match local {
             Local::State(state, changelog, _) => changelog.snapshot_if_due(self.cx, state, out),
             _ => Ok(()),

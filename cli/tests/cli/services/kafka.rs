@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
+use futures::executor::block_on;
 use rdkafka::ClientConfig;
-use rdkafka::admin::{AdminClient, AdminOptions};
+use rdkafka::admin::{AdminClient, AdminOptions, NewPartitions, NewTopic, TopicReplication};
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 use serde_json::{Value, json};
-use tailrace_e2e::{equal, eventually};
+use tailrace_e2e::{equal, eventually, run};
+use tailrace_kafka::{Sampler, Settings};
 
 use super::chaos::{disturb, part};
 use super::{Deployment, admin, create, expect_rows, messages, produce, rows, servers};
@@ -81,13 +83,9 @@ fn start_from_counts_once_and_the_position_outlives_the_group() {
     first.stop();
 
     // The group's offsets expire while the stage sleeps, and records arrive meanwhile.
-    let client: AdminClient<_> = ClientConfig::new().set("bootstrap.servers", servers()).create().unwrap();
     let group = deployment.internal("copy");
     eventually("the group's deletion", || {
-        equal(
-            futures::executor::block_on(client.delete_groups(&[&group], &AdminOptions::new())).unwrap(),
-            vec![Ok(group.clone())],
-        )
+        equal(block_on(raw_admin().delete_groups(&[&group], &AdminOptions::new())).unwrap(), vec![Ok(group.clone())])
     });
     send("latest-in", "-p 0", [3]);
     send("latest-in", "-p 1", [4]);
@@ -103,11 +101,15 @@ fn a_stage_starts_at_a_time_and_passes_over_aborted_records() {
         ClientConfig::new().set("bootstrap.servers", servers()).set("transactional.id", "timed").create().unwrap();
     let patience = Duration::from_secs(60);
     producer.init_transactions(patience).unwrap();
-    for (n, time, commit) in
-        [(1, 1_704_067_199_999, true), (2, 1_704_067_200_000, true), (3, 1_704_067_200_001, false), (4, 0, true)]
-    {
+    for (n, time, commit) in [
+        (1, 1_704_067_199_999, true),
+        (2, 1_704_067_200_000, true),
+        (3, 1_704_067_200_001, false),
+        (4, 0, true),
+        (5, 0, false),
+    ] {
         producer.begin_transaction().unwrap();
-        // The last is of today, or the broker's retention would take them all.
+        // The last two are of today, or the broker's retention would take them all.
         let record = BaseRecord::<(), _> { timestamp: (n < 4).then_some(time), ..BaseRecord::to("timed-in") };
         producer.send(record.payload(&format!("{{\"n\": {n}}}"))).unwrap();
         producer.flush(patience).unwrap();
@@ -115,8 +117,12 @@ fn a_stage_starts_at_a_time_and_passes_over_aborted_records() {
     }
     let _running = deployment.start();
     expect_rows(|| rows("timed-out"), &numbers([2, 4]));
-    eventually("markers to leave no lag", || {
-        equal(admin().is_drained("timed-in", &deployment.internal("copy")).ok(), Some(true))
+    let (sampler, group) =
+        (Sampler::new(&Settings { bootstrap_servers: servers() }).unwrap(), deployment.internal("copy"));
+    // Five records, each with the marker of its transaction.
+    eventually("markers and aborted records to leave no lag", || {
+        let commits = sampler.commits(&[&group]).remove(&group).unwrap_or_default();
+        equal(commits.get(&("timed-in".into(), 0)).map(|commit| commit.offset), Some(10))
     });
 }
 
@@ -185,4 +191,66 @@ fn a_topic_that_was_asked_for_too_early_is_found_once_it_exists() {
     create("early", 1);
     produce("early", "", "a\nb\n");
     assert_eq!(early.bounds("early", 0).unwrap(), (0, 2));
+}
+
+#[test]
+fn a_header_whose_name_is_no_text_is_passed_over() {
+    let deployment = Deployment::new("header", &copy("earliest"));
+    create("header-in", 1);
+    run("bash", &["-c", r#"echo '{"n": 1}' | kcat -P -b "$0" -t header-in -H $'\xff=1'"#, &servers()]);
+    let _running = deployment.start();
+    expect_rows(|| rows("header-out"), &numbers([1]));
+}
+
+fn raw_admin() -> AdminClient<rdkafka::client::DefaultClientContext> {
+    ClientConfig::new().set("bootstrap.servers", servers()).create().unwrap()
+}
+
+#[test]
+fn rows_that_the_sinks_topic_would_refuse_are_dead_letters() {
+    let stage = "  stages:
+    - name: copy
+      source: {kafka: {topic: $-in}, format: csv, schema: 'id INT, n INT'}
+      steps: [sql: \"SELECT id, repeat(md5(id::TEXT), n) AS text FROM input\"]
+      sink: {kafka: {topic: $-out, key: [id]}}";
+    let deployment = Deployment::new("strict", stage);
+    let topic = NewTopic::new("strict-out", 1, TopicReplication::Fixed(1));
+    let topic = topic.set("cleanup.policy", "compact").set("max.message.bytes", "2000");
+    block_on(raw_admin().create_topics([&topic], &AdminOptions::new())).unwrap();
+    create("strict-in", 1);
+    // Together these are far above the limit, also when they are compressed.
+    produce("strict-in", "", &(",1\n0,100\n".to_owned() + &(1..500).map(|id| format!("{id},1\n")).collect::<String>()));
+    let _running = deployment.start();
+    let ids = || rows("strict-out").iter().map(|row| row["id"].clone()).collect();
+    expect_rows(ids, &(1..500).map(Value::from).collect::<Vec<_>>());
+    let reasons = [
+        "the topic is compacted, and the row has no key",
+        "the row does not fit the topic's max.message.bytes of 2000",
+    ];
+    assert_eq!(deployment.reasons(), reasons);
+}
+
+#[test]
+fn a_table_follows_the_partitions_that_its_topic_gains() {
+    let spec = "  tables: [{name: known, key: [n], source: {kafka: {topic: $-known}, schema: n INT}}]
+  stages:
+    - name: find
+      source: {kafka: {topic: $-in}, schema: n INT}
+      steps: [sql: SELECT n FROM input JOIN known USING (n)]
+      sink: {kafka: {topic: $-out, key: [n]}}";
+    let deployment = Deployment::new("gains", spec);
+    for topic in ["gains-known", "gains-in"] {
+        create(topic, 1);
+        send(topic, "", [1]);
+    }
+    let _running = deployment.start();
+    expect_rows(|| rows("gains-out"), &numbers([1]));
+    block_on(raw_admin().create_partitions([&NewPartitions::new("gains-known", 2)], &AdminOptions::new())).unwrap();
+    eventually("the partition", || equal(admin().partitions("gains-known").ok(), Some(2)));
+    send("gains-known", "-p 1", [2]);
+    let asked = || {
+        send("gains-in", "", [2]);
+        super::final_rows("gains-out")
+    };
+    expect_rows(asked, &numbers([1, 2]));
 }

@@ -139,6 +139,10 @@ impl Deployment {
     fn dead_letters(&self) -> Vec<Value> {
         rows(&self.internal("dead-letters"))
     }
+
+    fn reasons(&self) -> Vec<Value> {
+        self.dead_letters().iter().map(|letter| letter["reason"].clone()).collect()
+    }
 }
 
 impl Drop for Deployment {

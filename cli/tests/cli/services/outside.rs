@@ -1,14 +1,10 @@
-//! What talks to the world outside Kafka: the `postgres` and `webhook` sinks, and the `http` step.
+//! What talks to the world outside Kafka: the `postgres`, `webhook` and `file` sinks, and the `http` step.
 
 use serde_json::{Value, json};
-use tailrace_e2e::eventually;
+use tailrace_e2e::{equal, eventually};
 
 use super::web::Server;
 use super::{Deployment, create, expect_rows, produce, psql, rows, table};
-
-fn reasons(deployment: &Deployment) -> Vec<Value> {
-    deployment.dead_letters().iter().map(|letter| letter["reason"].clone()).collect()
-}
 
 #[test]
 fn postgres_follows_a_keyed_stream_and_text_stays_text() {
@@ -37,7 +33,7 @@ fn postgres_follows_a_keyed_stream_and_text_stays_text() {
         psql(r#"SELECT "we""ird; --", bytes, extract(epoch FROM at)::int FROM "odd""; DROP" WHERE at IS NOT NULL"#),
         format!("{hostile}|\\x00ff|1704067200\n")
     );
-    expect_rows(|| reasons(&deployment), &[json!("PostgreSQL: unsupported Unicode escape sequence")]);
+    expect_rows(|| deployment.reasons(), &[json!("PostgreSQL: unsupported Unicode escape sequence")]);
 
     psql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'tailrace'");
     produce("keyed-in", "", "{\"id\": \"a\", \"tags\": [2]}\n{\"id\": \"b\", \"gone\": true}\n{\"gone\": true}\n");
@@ -58,7 +54,7 @@ fn postgres_keeps_the_last_row_of_a_key_from_whichever_file_and_by_its_own_idea_
     deployment.desk.write("30.csv", (0..10).map(|tenth| format!("2.0{tenth},7\n")).collect::<String>());
     let _running = deployment.start();
     expect_rows(|| table("latest"), &[json!({"n": 29, "id": 1}), json!({"n": 7, "id": 2})]);
-    assert_eq!(reasons(&deployment), Vec::<Value>::new());
+    assert_eq!(deployment.reasons(), Vec::<Value>::new());
 }
 
 #[test]
@@ -79,7 +75,7 @@ fn postgres_refuses_single_rows_and_a_wrong_password_costs_none() {
     let _running = deployment.start();
     expect_rows(|| table("positive"), &[json!({"n": 1, "note": "kept"}), json!({"n": 3, "note": "kept"})]);
     expect_rows(
-        || reasons(&deployment),
+        || deployment.reasons(),
         &[json!(r#"PostgreSQL: new row for relation "positive" violates check constraint "positive_n_check""#)],
     );
 }
@@ -111,7 +107,7 @@ fn a_webhook_gets_a_failed_row_again_under_the_same_key() {
     let keys: Vec<&String> = requests.iter().map(|request| &request.headers["idempotency-key"]).collect();
     assert_eq!(keys.windows(2).map(|pair| pair[0] == pair[1]).collect::<Vec<_>>(), [false, true, true, false, false]);
     assert_eq!((requests[0].path.as_str(), requests[0].headers["authorization"].as_str()), ("/hook", "Bearer abc"));
-    expect_rows(|| reasons(&deployment), &[json!("the webhook answered 422 Unprocessable Entity")]);
+    expect_rows(|| deployment.reasons(), &[json!("the webhook answered 422 Unprocessable Entity")]);
 }
 
 #[test]
@@ -143,4 +139,72 @@ fn the_http_step_asks_once_for_each_url_and_an_outage_makes_no_dead_letter() {
         expect_rows(|| rows("api-out"), &expected);
     }
     assert_eq!((server.requests().len(), deployment.dead_letters().len()), (4, 0));
+}
+
+#[test]
+fn postgres_deletes_a_key_whose_last_row_was_refused() {
+    let spec = "  stages:
+    - name: store
+      source: {kafka: {topic: $-in}, format: csv, schema: 'id INT, n INT, gone BOOLEAN', key: [id], deletedColumn: gone}
+      steps: [sql: \"SELECT id, n, repeat('x', n) AS text FROM input\"]
+      sink: {postgres: {url: '${DATABASE_URL}', table: picky}}";
+    let deployment = Deployment::new("picky", spec);
+    let parents = "CREATE TABLE parents (n INT PRIMARY KEY); INSERT INTO parents VALUES (1), (9)";
+    let picky = "CREATE TABLE picky (id INT UNIQUE, n INT REFERENCES parents INITIALLY DEFERRED, text VARCHAR(3))";
+    assert_eq!(psql(&format!("{parents}; {picky}")), "");
+    create("picky-in", 1);
+    produce("picky-in", "", "1,1,\n2,1,\n3,1,\n4,1,\n");
+    let _running = deployment.start();
+    let row = |id: i32| json!({"n": 1, "id": id, "text": "x"});
+    expect_rows(|| table("picky"), &[1, 2, 3, 4].map(row));
+    produce("picky-in", "", "1,2,\n2,9,\n3,2000000,\n");
+    let reasons = [
+        r#"PostgreSQL: insert or update on table "picky" violates foreign key constraint "picky_n_fkey""#,
+        "PostgreSQL: value too long for type character varying(3)",
+        "the row is larger than 1 MiB",
+    ];
+    expect_rows(|| deployment.reasons(), &reasons.map(Value::from));
+    produce("picky-in", "", "1,,true\n2,,true\n3,,true\n");
+    expect_rows(|| table("picky"), &[row(4)]);
+}
+
+#[test]
+fn a_wait_for_an_api_is_no_silence_of_the_source() {
+    let (asked, waiting) = std::sync::mpsc::channel();
+    let server = Server::new(move |request, _| {
+        if request.path == "/0" {
+            asked.send(()).unwrap();
+            std::thread::sleep(std::time::Duration::from_secs(6));
+        }
+        (404, String::new())
+    });
+    let spec = "  stages:
+    - name: count
+      source: {kafka: {topic: $-in}, format: csv, schema: t BIGINT, time: {column: t, unit: s, idleAfter: 2s, followClock: true}}
+      steps:
+        - http: {url: 'URL/{t}', schema: none INT}
+        - aggregate: {name: all, by: [], window: {tumble: 3s}, select: count(*) AS n}
+        - sql: SELECT n FROM input
+      sink: {kafka: {topic: $-out}}";
+    let deployment = Deployment::new("pause", &spec.replace("URL", &server.url));
+    create("pause-in", 1);
+    produce("pause-in", "", "0\n");
+    let _running = deployment.start();
+    waiting.recv_timeout(std::time::Duration::from_secs(120)).unwrap();
+    produce("pause-in", "", "1\n");
+    expect_rows(|| rows("pause-out"), &[json!({"n": 2})]);
+}
+
+#[test]
+fn a_file_sink_cuts_nothing_off_while_it_may_be_a_former_owner() {
+    let spec = "  stages: [{name: save, source: {kafka: {topic: $-in}, format: text}, sink: {file: {path: out.txt, format: text}}}]";
+    let deployment = Deployment::new("owner", spec);
+    create("owner-in", 1);
+    produce("owner-in", "", "a\n");
+    let mut former = deployment.start();
+    eventually("the row", || equal(std::fs::read_to_string(deployment.desk.path("out.txt")).ok(), Some("a\n".into())));
+    deployment.desk.write("out.txt", "a\nof a successor\n");
+    produce("owner-in", "", "b\n");
+    assert_eq!((former.status(), deployment.desk.read("out.txt")), (Some(1), "a\nof a successor\n".into()));
+    deployment.expect_in_log("another process has written to");
 }

@@ -1,7 +1,6 @@
 //! A static member of a consumer group. A rebalance is handed to the caller, who answers it once it has committed.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
@@ -11,10 +10,10 @@ use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
 use rdkafka::error::KafkaError;
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, Offset, TopicPartitionList};
-use tailrace_kafka::{Admin, Quiet, Report, passes, transactional_id};
+use tailrace_kafka::{Quiet, Report, passes, transactional_id};
 
 use super::writer::{Role, Transactions};
-use super::{BATCH_BYTES, Batch};
+use super::{BATCH_BYTES, Batch, KafkaLog};
 use crate::log::{Event, Fetched, Member, Message, Writer};
 use crate::{Error, Result};
 
@@ -61,12 +60,12 @@ pub struct GroupMember {
 }
 
 impl GroupMember {
-    pub fn join(admin: &Arc<Admin>, group: &str, member: &str, topic: &str, batch: usize) -> Result<Self> {
+    pub fn join(log: &KafkaLog, group: &str, member: &str, topic: &str, batch: usize) -> Result<Self> {
         let consumer: BaseConsumer<Rebalances> =
-            admin.settings.member(group, member).create_with_context(Rebalances::default())?;
+            log.admin.settings.member(group, member).create_with_context(Rebalances::default())?;
         consumer.subscribe(&[topic])?;
         // The consumer joins meanwhile.
-        let writer = Transactions::new(admin, &transactional_id(group, member), topic, Role::Member)
+        let writer = Transactions::new(log, &transactional_id(group, member), topic, Role::Member)
             .inspect_err(|_| consumer.context().closing.store(true, Relaxed))?;
         Ok(Self { writer, consumer, topic: topic.into(), batch, marks: BTreeMap::new(), unanswered: None, rejoins: 4 })
     }

@@ -6,11 +6,12 @@ mod writer;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
 
 use rdkafka::Message as _;
 use rdkafka::message::BorrowedMessage;
-use tailrace_kafka::{Admin, Scan};
+use tailrace_kafka::{Admin, Rules, Scan};
 
 use super::{File, Log, Member, Meta, Reader, Records, RecordsBuilder, Writer};
 use crate::Result;
@@ -18,7 +19,20 @@ use crate::Result;
 /// A poll ends when it has this many bytes.
 const BATCH_BYTES: usize = 4 << 20;
 
-pub struct KafkaLog(pub Arc<Admin>);
+/// How often a topic that is followed is asked for new partitions.
+const GROWTH: Duration = Duration::from_secs(10);
+
+pub struct KafkaLog {
+    admin: Arc<Admin>,
+    /// The most bytes in a batch that is sent: a broker judges a batch whole, and librdkafka never splits one.
+    batch_bytes: AtomicUsize,
+}
+
+impl KafkaLog {
+    pub fn new(admin: Arc<Admin>) -> Self {
+        Self { admin, batch_bytes: AtomicUsize::new(1_000_000) }
+    }
+}
 
 impl Log for KafkaLog {
     fn is_durable(&self) -> bool {
@@ -26,41 +40,76 @@ impl Log for KafkaLog {
     }
 
     fn answers(&self, topic: &str) -> bool {
-        self.0.answers(topic)
+        self.admin.answers(topic)
     }
 
     fn partitions(&self, topic: &str) -> Result<u32> {
-        Ok(self.0.partitions(topic)?)
+        Ok(self.admin.partitions(topic)?)
+    }
+
+    fn rules(&self, topic: &str) -> Result<Rules> {
+        let rules = self.admin.rules(topic)?;
+        self.batch_bytes.fetch_min(rules.largest.unwrap_or(usize::MAX), Ordering::Relaxed);
+        Ok(rules)
     }
 
     fn bounds(&self, topic: &str, partition: u32) -> Result<(i64, i64)> {
-        Ok(self.0.bounds(topic, partition as i32)?)
+        Ok(self.admin.bounds(topic, partition as i32)?)
     }
 
     fn offset_at(&self, topic: &str, partition: u32, time: i64) -> Result<i64> {
-        Ok(self.0.offset_at(topic, partition as i32, time)?)
+        Ok(self.admin.offset_at(topic, partition as i32, time)?)
     }
 
     fn trim(&self, topic: &str, partition: u32, before: i64) -> Result<()> {
-        Ok(self.0.trim(topic, partition as i32, before)?)
+        Ok(self.admin.trim(topic, partition as i32, before)?)
     }
 
     fn writer(&self, group: &str, topic: &str) -> Result<Box<dyn Writer>> {
-        Ok(Box::new(writer::Transactions::new(&self.0, group, topic, writer::Role::Driver)?))
+        Ok(Box::new(writer::Transactions::new(self, group, topic, writer::Role::Driver)?))
     }
 
     fn join(&self, group: &str, member: &str, topic: &str, batch: usize) -> Result<Box<dyn Member>> {
-        Ok(Box::new(member::GroupMember::join(&self.0, group, member, topic, batch)?))
+        Ok(Box::new(member::GroupMember::join(self, group, member, topic, batch)?))
     }
 
     fn scan(&self, topic: &str, partitions: &[u32]) -> Result<Box<dyn Reader>> {
         let starts: Vec<_> = partitions.iter().map(|&partition| (partition as i32, None)).collect();
-        Ok(Box::new(Scan::new(&self.0, topic, &starts, false)?))
+        Ok(Box::new(Scan::new(&self.admin, topic, &starts, false)?))
     }
 
     fn follow(&self, _: &str, topic: &str) -> Result<Box<dyn Reader>> {
-        let starts: Vec<_> = (0..self.partitions(topic)? as i32).map(|partition| (partition, None)).collect();
-        Ok(Box::new(Scan::new(&self.0, topic, &starts, true)?))
+        let count = self.partitions(topic)? as i32;
+        let starts: Vec<_> = (0..count).map(|partition| (partition, None)).collect();
+        let scan = Scan::new(&self.admin, topic, &starts, true)?;
+        Ok(Box::new(Follower { scan, admin: self.admin.clone(), topic: topic.into(), count, counted: Instant::now() }))
+    }
+}
+
+/// Reads all partitions of a topic, also those that it gains.
+struct Follower {
+    scan: Scan,
+    admin: Arc<Admin>,
+    topic: String,
+    count: i32,
+    counted: Instant,
+}
+
+impl Reader for Follower {
+    fn poll(&mut self, wait: Duration) -> Result<Vec<Records>> {
+        if self.counted.elapsed() > GROWTH {
+            // A broker that does not answer is asked again next time.
+            let count = self.admin.partitions(&self.topic).map_or(0, |count| count as i32);
+            if count > self.count {
+                self.scan.add(std::mem::replace(&mut self.count, count)..count)?;
+            }
+            self.counted = Instant::now();
+        }
+        self.scan.poll(wait)
+    }
+
+    fn caught_up(&self) -> bool {
+        self.scan.caught_up()
     }
 }
 

@@ -1,6 +1,7 @@
 //! A transactional producer.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
@@ -14,7 +15,7 @@ use rdkafka::types::RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR;
 use rdkafka::{ClientContext, Message as _, TopicPartitionList};
 use tailrace_kafka::{Admin, LARGEST_MESSAGE, PATIENCE, Quiet, connect};
 
-use super::headers;
+use super::{KafkaLog, headers};
 use crate::log::{Message, Writer};
 use crate::{Error, Result};
 
@@ -67,14 +68,15 @@ pub struct Transactions {
 
 impl Transactions {
     /// Ends whatever transaction a predecessor with this id has left open. `topic` is any that exists.
-    pub fn new(admin: &Arc<Admin>, id: &str, topic: &str, role: Role) -> Result<Self> {
-        let mut config = admin.settings.client();
+    pub fn new(log: &KafkaLog, id: &str, topic: &str, role: Role) -> Result<Self> {
+        let (admin, mut config) = (&log.admin, log.admin.settings.client());
         config
             .set("transactional.id", id)
             .set("transaction.timeout.ms", role.timeout().as_millis().to_string())
             .set("compression.type", "lz4")
             .set("partitioner", "murmur2_random")
             .set("message.max.bytes", LARGEST_MESSAGE.to_string())
+            .set("batch.size", log.batch_bytes.load(Ordering::Relaxed).max(1).to_string())
             // A commit flushes, so this only decides how large batches grow under load.
             .set("linger.ms", "50")
             .set("queue.buffering.max.messages", "200000")

@@ -3,10 +3,13 @@
 
 mod statements;
 
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use foldhash::HashSet;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use serde_json::value::RawValue;
 use tailrace_api::PostgresSink;
 use tailrace_engine::schema::Columns;
 use tailrace_engine::{Cause, Rejection};
@@ -99,6 +102,15 @@ impl<'a> Postgres<'a> {
         Ok((0..rows.len()).filter(|&row| rows.meta[row].offset >= next).collect())
     }
 
+    /// Leaves out the other columns, for which the database may have refused the row and would refuse its deletion.
+    fn key_of<'r>(&self, row: &'r [u8]) -> Cow<'r, [u8]> {
+        let key = serde_json::from_slice::<BTreeMap<String, &RawValue>>(row).and_then(|mut fields| {
+            fields.retain(|name, _| self.sql.key.contains(name));
+            serde_json::to_vec(&fields)
+        });
+        key.map_or(row.into(), Cow::Owned)
+    }
+
     async fn apply(
         &self,
         transaction: &Transaction<'_>,
@@ -115,11 +127,12 @@ impl<'a> Postgres<'a> {
             last.iter().partition(|row| self.keyed && payload(row).ends_with(DELETION));
         let may_be_null = |&row: &usize| rows.key(row).is_none_or(|key| memchr::memmem::find(key, b"null").is_some());
         let delete = if deletions.iter().any(may_be_null) { &self.sql.delete_with_nulls } else { &self.sql.delete };
-        for (statement, rows) in
-            [(delete, deletions), (&self.sql.insert, insertions)].iter().filter(|(_, rows)| !rows.is_empty())
-        {
-            let list = rows.iter().map(payload).collect::<Vec<_>>().join(&b',');
-            transaction.execute(*statement, &[&format!("[{}]", String::from_utf8_lossy(&list))]).await?;
+        let deletions: Vec<Cow<[u8]>> = deletions.iter().map(|row| self.key_of(payload(row))).collect();
+        let insertions = insertions.iter().map(|row| payload(row).into()).collect();
+        for (statement, rows) in [(delete, deletions), (&self.sql.insert, insertions)] {
+            if !rows.is_empty() {
+                transaction.execute(statement, &[&format!("[{}]", String::from_utf8_lossy(&rows.join(&b',')))]).await?;
+            }
         }
         Ok(())
     }
@@ -127,6 +140,8 @@ impl<'a> Postgres<'a> {
     /// Applies the rows, halving a batch that fails until those at fault are found.
     async fn write(&self, transaction: &mut Transaction<'_>, rows: &Records, new: &[usize]) -> Result<Vec<Rejection>> {
         let (mut waiting, mut refused) = (vec![new], Vec::new());
+        // A deferred constraint would fail the commit, where no row can be blamed.
+        transaction.batch_execute("SET CONSTRAINTS ALL IMMEDIATE").await?;
         while let Some(chosen) = waiting.pop() {
             let attempt = transaction.savepoint("attempt").await?;
             match self.apply(&attempt, rows, chosen).await {

@@ -7,6 +7,8 @@ pub struct Statements {
     /// The table's name, quoted.
     pub table: String,
     pub offsets: String,
+    /// The names of the key's columns, as rows have them.
+    pub key: Vec<String>,
     pub create: String,
     pub insert: String,
     pub delete: String,
@@ -58,6 +60,7 @@ impl Statements {
         let definitions =
             each(&all, &|column| format!("{} {}", name(column), postgres_type(columns.kind(column))), ", ");
         Self {
+            key: key.iter().map(|&column| columns.name(column).into()).collect(),
             offsets: format!("{schema}tailrace_offsets"),
             create: format!("CREATE TABLE {table} ({definitions}{unique})"),
             insert: format!(
