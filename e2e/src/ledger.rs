@@ -15,12 +15,13 @@ use crate::{Chart, Namespace, equal, eventually};
 
 pub type Time = DateTime<Utc>;
 
-/// By whether it is a total, its partition and its offset, so that a message counts once however often it is read.
-type Rows = BTreeMap<(bool, u32, u64), (Time, Value)>;
+/// Whether a message is a total, its partition and its offset, so that it counts once however often it is read.
+type Place = (bool, u32, u64);
+type Rows = BTreeMap<Place, (Time, Value)>;
 
 pub struct Ledger(Arc<Mutex<Rows>>);
 
-fn parse(line: &str) -> Option<((bool, u32, u64), (Time, Value))> {
+fn parse(line: &str) -> Option<(Place, (Time, Value))> {
     let (time, line) = line.split_once(" Partition:")?;
     let (partition, line) = line.split_once("\tOffset:")?;
     let (offset, row) = line.split_once('\t')?;

@@ -78,6 +78,8 @@ pub struct Notes {
     /// What a pod that runs but is not ready gives as the reason.
     pub trouble: Option<String>,
     pub degraded: bool,
+    /// The fingerprint of the stage's objects when the controller last wrote them.
+    pub written: String,
 }
 
 impl Notes {

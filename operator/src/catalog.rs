@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use kube::ResourceExt;
 use parking_lot::Mutex;
 use tailrace_api::{DatasetName, Pipeline, WrittenDataset, Zone};
-use tailrace_engine::plan::{Catalog, Dataset};
+use tailrace_engine::plan::{Catalog, Dataset, PipelinePlan};
 
 /// By a pipeline's uid: the datasets of the plan that was last accepted for it. Its status says the same a moment
 /// later, but in that moment a second pipeline could claim one of them.
@@ -35,4 +35,20 @@ pub fn catalog(
         }
     }
     catalog
+}
+
+/// Whether rows that the plan writes would come back to it through other pipelines.
+pub fn closes_circle(plan: &PipelinePlan, pipelines: &[Pipeline]) -> bool {
+    let others = pipelines.iter().filter(|other| other.name_any() != plan.name);
+    let mut unreached: Vec<_> = others.filter_map(|other| other.status.as_ref()).collect();
+    let mut fed: Vec<&DatasetName> = plan.writes.keys().collect();
+    while let Some(dataset) = fed.pop() {
+        for reader in unreached.extract_if(.., |other| other.reads.contains(dataset)) {
+            if reader.writes.iter().any(|written| plan.reads.contains(&written.dataset)) {
+                return true;
+            }
+            fed.extend(reader.writes.iter().map(|written| &written.dataset));
+        }
+    }
+    false
 }

@@ -22,11 +22,15 @@ const GIVE_UP: Duration = Duration::from_secs(7);
 const RENEW: Duration = Duration::from_secs(2);
 const LOOK: Duration = Duration::from_millis(500);
 
-/// When the Lease was last read or written.
+/// When the Lease was last written, or found to be another's.
 #[derive(Clone, Default)]
 pub struct Contact(Arc<Mutex<Option<Instant>>>);
 
 impl Contact {
+    fn renew(&self) {
+        *self.0.lock() = Some(Instant::now());
+    }
+
     pub fn is_recent(&self) -> bool {
         self.0.lock().is_some_and(|time| time.elapsed() < DURATION)
     }
@@ -108,9 +112,9 @@ impl Elector {
     /// Renews the Lease, or takes it if it is `abandoned`. Of two replicas that try at once, one gets a conflict.
     async fn take(&self, abandoned: impl FnOnce(&Lease) -> bool) -> kube::Result<bool> {
         let found = self.api.get_opt(NAME).await?;
-        *self.contact.0.lock() = Some(Instant::now());
         let ours = found.as_ref().and_then(holder) == Some(&self.identity);
         if !ours && !found.as_ref().is_none_or(abandoned) {
+            self.contact.renew();
             return Ok(false);
         }
         let (exists, metadata) = (found.is_some(), ObjectMeta { name: Some(NAME.into()), ..ObjectMeta::default() });
@@ -126,6 +130,7 @@ impl Elector {
             true => self.api.replace(NAME, &PostParams::default(), &lease).await?,
             false => self.api.create(&PostParams::default(), &lease).await?,
         };
+        self.contact.renew();
         Ok(true)
     }
 }

@@ -69,6 +69,31 @@ fn only_the_changed_stage_rolls_and_a_wrong_edit_changes_nothing() {
 }
 
 #[test]
+fn the_last_good_plan_is_looked_after_while_an_edit_is_refused() {
+    let namespace = Namespace::new("kept");
+    let (copy, two) = ("sql: 'SELECT n AS m FROM input'", "      scaling: {min: 2}");
+    let replicas = || namespace.get("deployment/numbers-second")["spec"]["replicas"].as_i64();
+    namespace.apply(&numbers("n", copy, two));
+    namespace.wait_for("numbers", "Running");
+    let mut uploader = Uploader::new(&namespace, "numbers-first");
+
+    // Kubernetes refuses this one. Its new column would have stopped both stages.
+    let (first, greedy) =
+        (pods(&namespace, "first"), "      pod: {resources: {requests: {cpu: '2'}, limits: {cpu: '1'}}}");
+    namespace.apply(&numbers("n, 1 AS more", copy, greedy));
+    assert!(namespace.wait_for("numbers", "ApplyFailed").contains("must be less than or equal to cpu limit"));
+    assert_eq!((pods(&namespace, "first"), replicas()), (first, Some(2)));
+
+    namespace.apply(&numbers("nn", copy, two).replace("name: second", "name: renamed"));
+    namespace.wait_for("numbers", "InvalidSpec");
+    assert_eq!(replicas(), Some(2));
+
+    namespace.kubectl("delete deployment/numbers-second --cascade=foreground");
+    uploader.post("a", "7\n", "a");
+    expect_rows(&namespace, &[json!({"m": 7})]);
+}
+
+#[test]
 fn rows_between_two_stages_are_drained_before_their_columns_change() {
     let namespace = Namespace::new("drain");
     let stuck = "      pod: {nodeSelector: {no-such: node}}";

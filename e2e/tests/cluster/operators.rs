@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tailrace_e2e::{Chart, Namespace, equal, eventually};
+use tailrace_e2e::{Broker, Chart, Namespace, equal, eventually};
 
 use crate::pipeline;
 
@@ -42,26 +42,46 @@ fn nothing_is_reconciled_while_nothing_changes() {
     });
 }
 
-#[test]
-fn an_upgrade_with_which_pods_cannot_start_stops_one_pipeline_and_no_more() {
-    let (namespace, names) = (Namespace::new("upgrade"), ["a", "b", "c"]);
-    namespace.apply(&names.map(|name| pipeline(name, TAKE)).concat());
-    namespace.kubectl("wait --for=condition=Ready pipelines --all --timeout=3m");
+/// Upgrades the pipelines a, b and c to pods that cannot start, and then to some that can.
+fn upgrade_badly_and_then_well(namespace: &Namespace) {
     let reasons = || {
-        let mut reasons = names
+        let mut reasons = ["a", "b", "c"]
             .map(|name| namespace.get(&format!("pipeline/{name}"))["status"]["conditions"][0]["reason"].to_string());
         reasons.sort();
         reasons.join(" ").replace('"', "")
     };
+    let upgraded = |words: &str| namespace.kubectl("get deployments -o yaml").matches(words).count();
     Chart::install(&["pod.nodeSelector.no-such=node"]);
     let verdict = std::panic::catch_unwind(|| {
         eventually("one to fail", || equal(reasons(), "Failing Running Running".into()));
         // The others ask for their turn every 3 s.
         std::thread::sleep(Duration::from_secs(7));
-        assert_eq!(reasons(), "Failing Running Running");
+        assert_eq!((reasons().as_str(), upgraded("no-such: node")), ("Failing Running Running", 1));
     });
     Chart::install(&["pod.env[0].name=NEW", "pod.env[0].value=release"]);
     verdict.unwrap();
-    eventually("all to be upgraded", || equal(namespace.kubectl("get pods -o yaml").matches("name: NEW").count(), 3));
+    eventually("all to be upgraded", || equal(upgraded("name: NEW"), 3));
     namespace.kubectl("wait --for=condition=Ready pipelines --all --timeout=3m");
+}
+
+#[test]
+fn an_upgrade_with_which_pods_cannot_start_stops_one_pipeline_and_no_more() {
+    let namespace = Namespace::new("upgrade");
+    namespace.apply(&["a", "b", "c"].map(|name| pipeline(name, TAKE)).concat());
+    namespace.kubectl("wait --for=condition=Ready pipelines --all --timeout=3m");
+    upgrade_badly_and_then_well(&namespace);
+    eventually("the new pods", || equal(namespace.kubectl("get pods -o yaml").matches("name: NEW").count(), 3));
+}
+
+#[test]
+fn an_upgrade_is_tried_on_one_sleeping_pipeline_before_the_others_get_it() {
+    let namespace = Namespace::new("sleepers");
+    Broker::tool(&format!("TopicCommand --create --topic {}", namespace.0));
+    let source = format!("{{kafka: {{topic: {}}}}}", namespace.0);
+    let spec = format!("  stages: [{{name: copy, source: {source}, sink: {{log: {{}}}}, scaling: {{catchUp: 5s}}}}]");
+    namespace.apply(&["a", "b", "c"].map(|name| pipeline(name, &spec)).concat());
+    namespace.kubectl("wait --for=condition=Ready pipelines --all --timeout=3m");
+    eventually("all to sleep", || equal(namespace.names("pods"), vec![]));
+    upgrade_badly_and_then_well(&namespace);
+    assert!(namespace.events("Scaled").iter().any(|note| note.ends_with("a new release is tried")));
 }

@@ -39,6 +39,14 @@ fn a_reader_applied_first_waits_for_its_zone_and_its_writer() {
     eventually("the tier's rule", || {
         equal(namespace.wait_for("back", "InvalidSpec").contains("data flows forward only"), true)
     });
+
+    let copy = |from: &str, to: &str| {
+        format!("{{name: copy, source: {{dataset: clean/{from}}}, sink: {{dataset: clean/{to}}}}}")
+    };
+    namespace.apply(&pipeline("onward", &format!("  stages: [{}]", copy("items", "copies"))));
+    namespace.wait_for("onward", "Running");
+    namespace.apply(&pipeline("writer", &format!("  stages: [{}]", copy("copies", "items"))));
+    assert!(namespace.wait_for("writer", "InvalidSpec").contains("in a circle"));
 }
 
 #[test]

@@ -52,6 +52,10 @@ pub(super) fn breach(from: &Provenance, to: Tier, content: &DatasetContent) -> O
     }
 }
 
+pub fn circle() -> Problem {
+    Path::spec().problem("pipelines read each other's datasets in a circle; make them one")
+}
+
 /// Plans pipelines that may read each other's datasets. The results are in the order of `pipelines`.
 pub fn plan_together(
     pipelines: &[(&Pipeline, Overrides)],
@@ -77,6 +81,5 @@ pub fn plan_together(
         }
         results[next] = Some(result);
     }
-    let circle = || Err(vec![Path::spec().problem("pipelines read each other's datasets in a circle; make them one")]);
-    results.into_iter().map(|result| result.unwrap_or_else(circle)).collect()
+    results.into_iter().map(|result| result.unwrap_or_else(|| Err(vec![circle()]))).collect()
 }

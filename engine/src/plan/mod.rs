@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use tailrace_api::{DatasetContent, DatasetName, PostgresSink, Span, WebhookSink};
 
 use crate::schema::Columns;
-pub use catalog::{Catalog, Dataset, plan_together};
+pub use catalog::{Catalog, Dataset, circle, plan_together};
 pub use edit::{Fingerprint, interrupted, retiring_topics, state_conflict};
 pub use op::*;
 pub use pipeline::{Overrides, Replacement, plan};

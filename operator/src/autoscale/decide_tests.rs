@@ -109,6 +109,9 @@ fn it_sleeps_only_with_nothing_in_flight_and_nothing_due() {
     assert_eq!(decided(steady(1), &history(4, 0, |_, second| i64::from(second == 30))), None);
     assert_eq!(decided(steady(1), &changed(idle.clone(), |sample| sample.deadline = Some(80.0))), None);
     assert_eq!(decided(Situation { ready_for: None, ..steady(1) }, &idle), None);
+    // Its source is read, but a row waits before a later step or the sink.
+    let waiting = history(4, 1, |_, _| 0).remove(0).inputs;
+    assert_eq!(decided(steady(1), &changed(idle, |sample| sample.inputs.extend(waiting.clone()))), None);
 }
 
 #[test]

@@ -123,7 +123,7 @@ impl Autoscaler {
             decision
         });
         if let Some(Decision { replicas, reason }) = decision.flatten() {
-            let note = format!("stage {:?}: from {} to {replicas} workers: {reason}", stage.key.stage, stage.replicas);
+            let note = scaled(&stage.key.stage, stage.replicas, replicas, &reason);
             let (cx, brief) = (self.cx.clone(), stage.brief.clone());
             tokio::spawn(async move { cx.tell(&brief.pipeline, false, "Scaled", &note).await });
         }
@@ -194,6 +194,11 @@ impl Record {
         notes.lag = recent.last().map(|last| rounded(last.lag()).ceil() as i64);
         (notes.rate, self.shown) = (rate.filter(|_| stage.brief.driver.is_none()), Instant::now());
     }
+}
+
+/// The note of a `Scaled` Event.
+pub(crate) fn scaled(stage: &str, from: i32, to: i32, reason: &str) -> String {
+    format!("stage {stage:?}: from {from} to {to} workers: {reason}")
 }
 
 /// To two digits, so that a steady load seldom changes the status.

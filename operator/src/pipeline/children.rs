@@ -6,10 +6,10 @@ use k8s_openapi::api::core::v1::{ConfigMap, Pod, Service};
 use kube::ResourceExt;
 use kube::api::{DeleteParams, ListParams, Patch, PatchParams};
 use serde::Serialize;
-use tailrace_api::Pipeline;
+use tailrace_api::{Pipeline, Scaling};
 use tailrace_engine::plan::StagePlan;
 
-use super::objects::{PIPELINE_LABEL, PLAN_ANNOTATION, PLAN_FILE, STAGE_LABEL};
+use super::objects::{PIPELINE_LABEL, PLAN_ANNOTATION, PLAN_FILE, SCALING_ANNOTATION, STAGE_LABEL};
 use crate::context::{Context, MANAGER, Object};
 use crate::{Error, Result};
 
@@ -19,12 +19,16 @@ pub struct Children {
     pub plans: Vec<ConfigMap>,
     /// Those that have not ended.
     pub pods: Vec<Pod>,
-    /// The plans that the Deployments named when they were listed.
+    /// The plans that the Deployments named when they were listed. Status names that of one which has been deleted.
     pub running: Vec<StagePlan>,
 }
 
 pub fn stage_of(object: &impl ResourceExt) -> &str {
     object.labels().get(STAGE_LABEL).map_or("", String::as_str)
+}
+
+pub fn of_stage<'a, K: ResourceExt>(objects: &'a [K], stage: &str) -> Option<&'a K> {
+    objects.iter().find(|object| stage_of(*object) == stage)
 }
 
 /// An annotation of the Deployment's pods.
@@ -53,17 +57,20 @@ impl Children {
         pods.retain(|pod| {
             !matches!(pod.status.as_ref().and_then(|status| status.phase.as_deref()), Some("Failed" | "Succeeded"))
         });
-        let stored = deployments.iter().filter_map(|deployment| {
-            plans
-                .iter()
-                .find(|plan| plan.name_any() == pod_annotation(deployment, PLAN_ANNOTATION))?
-                .data
-                .as_ref()?
-                .get(PLAN_FILE)
-        });
+        let known = pipeline.status.iter().flat_map(|status| &status.stages);
+        let lost = known.filter(|stage| of_stage(&deployments, &stage.name).is_none()).map(|stage| stage.plan.as_str());
+        let names = deployments.iter().map(|deployment| pod_annotation(deployment, PLAN_ANNOTATION)).chain(lost);
+        let stored =
+            names.filter_map(|name| plans.iter().find(|plan| plan.name_any() == name)?.data.as_ref()?.get(PLAN_FILE));
         let running =
             stored.map(|text| StagePlan::from_json(text)).collect::<Result<_, _>>().map_err(Error::internal)?;
         Ok(Self { deployments, services, plans, pods, running })
+    }
+
+    /// The bounds that were applied with the stage's plan.
+    pub fn scaling(&self, stage: &str) -> Scaling {
+        let text = of_stage(&self.deployments, stage).and_then(|found| found.annotations().get(SCALING_ANNOTATION));
+        text.and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default()
     }
 
     pub fn pods_of<'a>(&'a self, stage: &'a str) -> impl Iterator<Item = &'a Pod> {
@@ -71,19 +78,35 @@ impl Children {
     }
 }
 
-/// Applies an object and puts the result among `known`. It never takes over one that somebody else has made.
-pub async fn apply<K: Object + Serialize>(
+/// It never takes over an object that somebody else has made.
+async fn send<K: Object + Serialize>(
     cx: &Context,
     pipeline: &Pipeline,
     object: &K,
-    known: &mut Vec<K>,
+    known: &[K],
+    dry_run: bool,
 ) -> Result<K> {
     let (api, name) = (cx.api::<K>(&pipeline.namespace().unwrap_or_default()), object.name_any());
     let is_new = known.iter().all(|old| old.name_any() != name);
     if is_new && api.get_metadata_opt(&name).await?.is_some_and(|found| !is_owned(&found, pipeline)) {
         return Err(Error::Taken { kind: K::kind(&()).into(), name });
     }
-    let applied = api.patch(&name, &PatchParams::apply(MANAGER).force(), &Patch::Apply(object)).await?;
+    Ok(api.patch(&name, &PatchParams { dry_run, ..PatchParams::apply(MANAGER).force() }, &Patch::Apply(object)).await?)
+}
+
+/// Fails as [`apply`] would, and changes nothing.
+pub async fn try_out<K: Object + Serialize>(cx: &Context, pipeline: &Pipeline, object: &K, known: &[K]) -> Result<()> {
+    send(cx, pipeline, object, known, true).await.map(drop)
+}
+
+/// Applies an object and puts the result among `known`.
+pub async fn apply<K: Object + Serialize>(
+    cx: &Context,
+    pipeline: &Pipeline,
+    object: &K,
+    known: &mut Vec<K>,
+) -> Result<K> {
+    let (applied, name) = (send(cx, pipeline, object, known, false).await?, object.name_any());
     known.retain(|old| old.name_any() != name);
     known.push(applied.clone());
     Ok(applied)

@@ -4,6 +4,7 @@ mod children;
 mod objects;
 mod plans;
 mod rollout;
+mod stage;
 mod status;
 mod trouble;
 mod upgrade;
@@ -22,7 +23,7 @@ use tailrace_api::{DatasetName, Path, Pipeline, Problem, Zone};
 use tailrace_engine::plan::{self, state_conflict};
 
 use crate::board::Brief;
-use crate::catalog::catalog;
+use crate::catalog::{catalog, closes_circle};
 use crate::conditions::Verdict;
 use crate::context::{Context, Guarded, in_namespace, retry};
 use crate::{Error, Result};
@@ -103,19 +104,22 @@ async fn reconcile(pipeline: &Guarded<Pipeline>, neighbours: &Neighbours, cx: &C
     let uids: HashSet<String> = neighbours.pipelines.state().iter().filter_map(|other| other.uid()).collect();
     let exists = |uid: &str| uids.contains(uid);
     neighbours.plans.keep(exists);
-    let outcome = match &planned {
-        Ok(plan) if cx.turn.allows(pipeline, &children.deployments, &cx.config, exists) => {
-            rollout::roll_out(cx, pipeline, plan, &mut children).await
+    let outcome = async {
+        rollout::restore(cx, pipeline, &mut children).await?;
+        match &planned {
+            Ok(plan) if cx.turn.allows(pipeline, &children.deployments, &cx.config, exists) => {
+                rollout::roll_out(cx, pipeline, plan, &mut children).await
+            }
+            _ => rollout::keep_running(cx, pipeline, &mut children)
+                .await
+                .map(|()| Outcome { unfinished: planned.is_ok(), ..Outcome::default() }),
         }
-        _ => rollout::keep_running(cx, pipeline, &mut children)
-            .await
-            .map(|()| Outcome { unfinished: planned.is_ok(), ..Outcome::default() }),
     };
-    let outcome = outcome.unwrap_or_else(|error| Outcome::held(Verdict::no(error.reason(), error)));
-    cx.turn.review(pipeline, &children.deployments, planned.is_ok());
+    let outcome = outcome.await.unwrap_or_else(|error| Outcome::held(Verdict::no(error.reason(), error)));
+    cx.turn.review(pipeline, &children.deployments, &cx.config, planned.is_ok());
     for plan in planned.as_ref().ok().filter(|_| outcome.applied).map_or(&children.running, |plan| &plan.stages) {
         let held = pipeline.spec.suspend || outcome.is_draining();
-        cx.board.publish(pipeline, &plan.stage, Brief::new(pipeline, plan, objects::scaling(pipeline, plan), held));
+        cx.board.publish(pipeline, &plan.stage, Brief::new(pipeline, plan, children.scaling(&plan.stage), held));
     }
     status::write(cx, pipeline, &planned, &outcome, &children).await
 }
@@ -128,13 +132,12 @@ impl Neighbours {
     /// Pipelines are planned one at a time, so that two cannot both become a dataset's writer.
     fn plan(&self, pipeline: &Pipeline, children: &Children, cx: &Context) -> Planned {
         let (namespace, mut accepted) = (pipeline.namespace().unwrap_or_default(), cx.accepted.lock());
-        let catalog = catalog(
-            &namespace,
-            &in_namespace(&self.zones, &namespace),
-            &in_namespace(&self.pipelines, &namespace),
-            &accepted,
-        );
+        let others = in_namespace(&self.pipelines, &namespace);
+        let catalog = catalog(&namespace, &in_namespace(&self.zones, &namespace), &others, &accepted);
         let plan = self.plans.get(pipeline, &catalog)?;
+        if closes_circle(&plan, &others) {
+            return Err(vec![plan::circle()]);
+        }
         let conflict = |(index, new): (usize, &plan::StagePlan)| {
             let why = state_conflict(children.running.iter().find(|old| old.stage == new.stage)?, new)?;
             Some(Path::spec().join("stages").join(index).problem(why))

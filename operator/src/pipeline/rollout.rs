@@ -1,16 +1,18 @@
 //! Brings a pipeline's topics and objects to its plan.
 
 use k8s_openapi::api::apps::v1::Deployment;
-use k8s_openapi::api::core::v1::{Pod, Secret};
+use k8s_openapi::api::core::v1::Pod;
 use kube::ResourceExt;
-use kube::api::{Patch, PatchParams, PostParams};
+use kube::api::{Patch, PatchParams};
 use serde_json::json;
 use tailrace_api::Pipeline;
 use tailrace_engine::names::prefix;
 use tailrace_engine::plan::{PipelinePlan, StagePlan, interrupted, retiring_topics};
 
-use super::children::{Children, apply, pod_annotation, prune, stage_of};
+use super::children::{Children, of_stage, pod_annotation, prune, stage_of};
 use super::objects::{DRAIN_ANNOTATION, PLAN_ANNOTATION, StageObjects, scaling};
+use super::stage;
+use super::status::was_running;
 use crate::conditions::Verdict;
 use crate::context::Context;
 use crate::{Result, claim};
@@ -47,22 +49,33 @@ pub async fn roll_out(
             "the topics of a deleted pipeline of this name are being removed",
         )));
     }
-    let topics = plan.topics.clone();
-    let existing = match cx.kafka(move |kafka| kafka.create(&topics)).await {
+    let stages: Vec<StageObjects> =
+        plan.stages.iter().map(|stage| StageObjects::new(pipeline, stage, &cx.config)).collect();
+    // What Kubernetes or Kafka may refuse is asked before anything stops.
+    let prepared = async {
+        for stage in stages.iter().filter(|_| !was_running(pipeline)) {
+            stage::try_out(cx, pipeline, stage, children).await?;
+        }
+        let topics = plan.topics.clone();
+        cx.kafka(move |kafka| kafka.create(&topics)).await
+    };
+    let existing = match prepared.await {
         Ok(existing) => existing,
         Err(error) => return keep_running(cx, pipeline, children).await.and(Err(error)),
     };
     if let Some(obstacle) = make_way(cx, pipeline, plan, children).await? {
         return Ok(Outcome::held(obstacle));
     }
-    let stages: Vec<StageObjects> =
-        plan.stages.iter().map(|stage| StageObjects::new(pipeline, stage, &cx.config)).collect();
     for stage in &stages {
-        apply_stage(cx, pipeline, stage, children).await?;
+        stage::apply(cx, pipeline, stage, children).await?;
     }
     let names = |wanted: for<'a> fn(&'a StageObjects) -> Option<&'a String>| {
         stages.iter().filter_map(wanted).cloned().collect::<Vec<_>>()
     };
+    // A removed stage loses its plan first, or it would count as one whose Deployment was deleted.
+    let named = children.plans.iter().filter(|stored| plan.stages.iter().any(|stage| stage.stage == stage_of(*stored)));
+    let named: Vec<String> = named.map(ResourceExt::name_any).collect();
+    prune(cx, &mut children.plans, &named).await?;
     prune(cx, &mut children.deployments, &names(|stage| Some(&stage.name))).await?;
     prune(cx, &mut children.services, &names(|stage| stage.plan.takes_uploads().then_some(&stage.name))).await?;
 
@@ -89,48 +102,20 @@ pub async fn roll_out(
     Ok(Outcome { applied: true, obstacle, unfinished })
 }
 
-async fn apply_stage(
-    cx: &Context,
-    pipeline: &Pipeline,
-    stage: &StageObjects<'_>,
-    children: &mut Children,
-) -> Result<()> {
-    apply(cx, pipeline, &stage.config_map()?, &mut children.plans).await?;
-    if stage.plan.takes_uploads() {
-        let service = apply(cx, pipeline, &stage.service()?, &mut children.services).await?;
-        // The operator may create Secrets but not read them. One that exists is kept, so a user can bring a token.
-        let secrets = cx.api::<Secret>(&pipeline.namespace().unwrap_or_default());
-        match secrets.create(&PostParams::default(), &stage.token(&service)?).await {
-            Err(kube::Error::Api(status)) if status.code == 409 => {}
-            result => drop(result?),
-        }
+/// Brings back the Deployments that somebody has deleted, with the plans that they had.
+pub async fn restore(cx: &Context, pipeline: &Pipeline, children: &mut Children) -> Result<()> {
+    let lost = children.running.iter().filter(|plan| of_stage(&children.deployments, &plan.stage).is_none());
+    for plan in lost.cloned().collect::<Vec<_>>() {
+        stage::apply(cx, pipeline, &StageObjects::new(pipeline, &plan, &cx.config), children).await?;
     }
-    // A new plan runs at least once, so that its faults show now and not with the next record.
-    let edited = children.running.iter().any(|old| old.stage == stage.plan.stage && old != stage.plan);
-    cx.board.notes(pipeline, &stage.plan.stage, |notes| {
-        if let Some(asleep) = notes.last_scaling.clone().filter(|last| edited && last.to == 0) {
-            notes.rescale(0, asleep.from, "the plan has changed");
-        }
-    });
-    apply(cx, pipeline, &stage.deployment(replicas(cx, pipeline, stage.plan))?, &mut children.deployments)
-        .await
-        .map(drop)
-}
-
-/// A stage starts with one pod, and then has what the autoscaler last decided.
-fn replicas(cx: &Context, pipeline: &Pipeline, plan: &StagePlan) -> i32 {
-    let decided = cx.board.notes(pipeline, &plan.stage, |notes| notes.last_scaling.as_ref().map_or(1, |last| last.to));
-    match (pipeline.spec.suspend, plan.is_driver()) {
-        (true, _) => 0,
-        (false, true) => 1,
-        (false, false) => scaling(pipeline, plan).bound(decided),
-    }
+    Ok(())
 }
 
 /// Leaves the last good plan as it is, except that `suspend` and the number of workers still count.
 pub async fn keep_running(cx: &Context, pipeline: &Pipeline, children: &mut Children) -> Result<()> {
     for plan in &children.running {
-        steer(cx, &mut children.deployments, plan, replicas(cx, pipeline, plan), "").await?;
+        let replicas = stage::replicas(cx, pipeline, plan, children.scaling(&plan.stage));
+        steer(cx, &mut children.deployments, plan, replicas, "").await?;
     }
     Ok(())
 }
@@ -158,7 +143,10 @@ async fn make_way(
     let mut stopped = pods.is_empty();
     for (stage, topics) in &stages {
         let draining = full.is_some() && !topics.is_empty() && !pipeline.spec.suspend;
-        stopped &= !steer(cx, &mut children.deployments, stage, draining.into(), &topics.join(",")).await?;
+        // The state may need all of its pods.
+        let bounds = scaling(pipeline, stage).unwrap_or_else(|| children.scaling(&stage.stage));
+        let replicas = if draining { stage::replicas(cx, pipeline, stage, bounds).max(1) } else { 0 };
+        stopped &= !steer(cx, &mut children.deployments, stage, replicas, &topics.join(",")).await?;
     }
     Ok(match full {
         Some(topic) => Some(Verdict::no("Draining", format!("the old plan is finishing the rows in {topic}"))),

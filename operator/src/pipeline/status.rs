@@ -5,7 +5,7 @@ use kube::ResourceExt;
 use tailrace_api::{Pipeline, PipelineStatus, StageStatus, WrittenDataset};
 use tailrace_engine::plan::PipelinePlan;
 
-use super::children::{Children, pod_annotation, stage_of};
+use super::children::{Children, of_stage, pod_annotation, stage_of};
 use super::objects::{PLAN_ANNOTATION, UPLOAD_PORT};
 use super::plans::Planned;
 use super::rollout::Outcome;
@@ -35,6 +35,14 @@ pub fn writes(plan: &PipelinePlan) -> Vec<WrittenDataset> {
         .collect()
 }
 
+/// Whether its pods ran the present spec when status was last written.
+pub fn was_running(pipeline: &Pipeline) -> bool {
+    pipeline.status.as_ref().is_some_and(|status| {
+        status.observed_generation == pipeline.metadata.generation
+            && status.conditions.iter().any(|condition| condition.reason == "Running")
+    })
+}
+
 /// Tells whether all is as it should be.
 pub async fn write(
     cx: &Context,
@@ -44,8 +52,7 @@ pub async fn write(
     children: &Children,
 ) -> Result<bool> {
     let (before, generation) = (pipeline.status.clone().unwrap_or_default(), pipeline.metadata.generation);
-    let was_ready =
-        before.observed_generation == generation && before.conditions.iter().any(|old| old.reason == "Running");
+    let was_ready = was_running(pipeline);
     let stages = children.deployments.iter().map(|deployment| {
         stage(deployment, children, cx.board.notes(pipeline, stage_of(deployment), |notes| notes.clone()), was_ready)
     });
@@ -126,7 +133,7 @@ fn stage(deployment: &Deployment, children: &Children, notes: Notes, was_ready: 
     let repeating = notes.last_failure.clone().filter(|_| notes.degraded);
     let trouble = notes.trouble.or_else(|| trouble::of_deployment(deployment));
     let trouble = trouble.or_else(|| pods.find_map(trouble::of_pod)).filter(|_| !rolled_out).or(repeating);
-    let service = children.services.iter().find(|service| stage_of(*service) == name);
+    let service = of_stage(&children.services, name);
     let status = StageStatus {
         name: name.into(),
         plan: pod_annotation(deployment, PLAN_ANNOTATION).into(),

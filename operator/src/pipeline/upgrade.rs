@@ -1,6 +1,7 @@
 //! A new release of the operator, or new values of its chart, roll the pipelines one after the other. So a bad image
-//! stops one pipeline and no more.
+//! stops one pipeline, and not all.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use k8s_openapi::api::apps::v1::Deployment;
@@ -22,7 +23,11 @@ struct Holder {
 
 /// The right to restart a pipeline's pods when nobody has edited it.
 #[derive(Default)]
-pub struct Turn(Mutex<Option<Holder>>);
+pub struct Turn {
+    holder: Mutex<Option<Holder>>,
+    /// Whether a pod of this release has been ready. From then on, sleeping pipelines need no turn.
+    proven: AtomicBool,
+}
 
 fn is_outdated(deployment: &Deployment, config: &Config) -> bool {
     deployment.annotations().get(RELEASE_ANNOTATION) != Some(&release(config))
@@ -40,19 +45,27 @@ impl Turn {
         let (status, uid) = (pipeline.status.clone().unwrap_or_default(), pipeline.uid().unwrap_or_default());
         let edited = status.observed_generation != pipeline.metadata.generation
             || status.conditions.iter().any(|condition| condition.reason == "Draining");
-        if edited || !deployments.iter().any(|deployment| replicas(deployment) > 0 && is_outdated(deployment, config)) {
+        let restarts = |old: &Deployment| (replicas(old) > 0 && is_outdated(old, config)) || self.is_trial(old, config);
+        if edited || pipeline.spec.suspend || !deployments.iter().any(restarts) {
             return true;
         }
-        let mut holder = self.0.lock();
+        let mut holder = self.holder.lock();
         holder.take_if(|holder| !exists(&holder.uid) || holder.until.is_some_and(|until| until < Instant::now()));
         let until = (!deployments.iter().all(is_rolled_out)).then(|| Instant::now() + UNWELL);
         holder.get_or_insert(Holder { uid: uid.clone(), until }).uid == uid
     }
 
+    /// Whether the Deployment would be the first to run this release.
+    pub fn is_trial(&self, deployment: &Deployment, config: &Config) -> bool {
+        is_outdated(deployment, config) && !self.proven.load(Ordering::Relaxed)
+    }
+
     /// Ends the pipeline's turn once its pods are ready, or once it has no plan to roll.
-    pub fn review(&self, pipeline: &Pipeline, deployments: &[Deployment], planned: bool) {
+    pub fn review(&self, pipeline: &Pipeline, deployments: &[Deployment], config: &Config, planned: bool) {
+        let proves = |new: &Deployment| replicas(new) > 0 && is_rolled_out(new) && !is_outdated(new, config);
+        self.proven.fetch_or(deployments.iter().any(proves), Ordering::Relaxed);
         if !planned || deployments.iter().all(is_rolled_out) {
-            self.0.lock().take_if(|holder| Some(&holder.uid) == pipeline.metadata.uid.as_ref());
+            self.holder.lock().take_if(|holder| Some(&holder.uid) == pipeline.metadata.uid.as_ref());
         }
     }
 }

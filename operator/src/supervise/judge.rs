@@ -84,7 +84,8 @@ impl Judge {
             (self.failed, self.well) = (Some(scene.now), None);
         }
         if self.failed.is_none_or(|last| scene.now >= last + self.back_off()) {
-            for pod in scene.pods.iter().filter(|pod| pod.leaving.is_none()) {
+            // No kubelet finishes the deletion of a pod on a lost node.
+            for pod in scene.pods.iter().filter(|pod| pod.leaving.is_none() || pod.life == Life::Lost) {
                 let Some(known) = self.known.get_mut(&pod.name) else { continue };
                 if (known.condemned || pod.is_dead()) && known.replaced.is_none_or(|last| scene.now > last + 3 * SECOND)
                 {

@@ -117,3 +117,10 @@ fn a_slow_restore_an_outage_or_a_network_policy_is_no_stall() {
     story.pulse.broker_since = Some(story.now);
     assert_eq!(story.unready(8, cut_off()), NOTHING);
 }
+
+#[test]
+fn a_pod_that_lingers_on_a_lost_node_is_removed() {
+    let leaving = |life| Seen { leaving: Some(Cause::Deleted.because("it was deleted")), ..pod("a", life, 0) };
+    assert_eq!(Story::new().after(1, &[leaving(Life::Lost)]).1, ["a"]);
+    assert_eq!(Story::new().after(1, &[leaving(Life::Unready)]).1, NOTHING.1);
+}

@@ -99,9 +99,12 @@ impl Supervisor {
         }
         for pod in verdict.replace {
             // With its grace period, a pod that can still hear ends cleanly. Its successor does not wait for that.
+            // One on a lost node would stay for ever, and hold up the stage's next edit.
+            let lost = pods.iter().any(|seen| seen.name == pod && seen.life == Life::Lost);
+            let how = DeleteParams { grace_period_seconds: lost.then_some(0), ..DeleteParams::default() };
             let (cx, brief) = (self.cx.clone(), stage.brief.clone());
             self.spawn(stage, async move {
-                cx.api::<Pod>(brief.namespace()).delete(&pod, &DeleteParams::default()).await?;
+                cx.api::<Pod>(brief.namespace()).delete(&pod, &how).await?;
                 clear::replaced(&cx, &brief, &pod).await
             });
         }

@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 use tailrace_api::PodSettings;
 
 use super::{
-    DRAIN_ANNOTATION, METRICS_PORT, PLAN_ANNOTATION, PLAN_FILE, RELEASE_ANNOTATION, StageObjects, UPLOAD_PORT, release,
-    spec_of, typed,
+    DRAIN_ANNOTATION, METRICS_PORT, PLAN_ANNOTATION, PLAN_FILE, RELEASE_ANNOTATION, SCALING_ANNOTATION, StageObjects,
+    UPLOAD_PORT, release, scaling, spec_of, typed,
 };
 use crate::Result;
 
@@ -26,7 +26,10 @@ impl StageObjects<'_> {
         let alone = self.plan.is_driver() || pod.volumes.iter().any(|volume| volume.persistent_volume_claim.is_some());
         let rolling = json!({"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 1, "maxUnavailable": 0}});
         let mut metadata = self.metadata(&self.name, self.pipeline);
-        metadata["annotations"] = json!({RELEASE_ANNOTATION: release(self.config)});
+        metadata["annotations"] = json!({
+            RELEASE_ANNOTATION: release(self.config),
+            SCALING_ANNOTATION: json!(scaling(self.pipeline, self.plan).unwrap_or_default()).to_string(),
+        });
         typed(json!({
             "metadata": metadata,
             "spec": {

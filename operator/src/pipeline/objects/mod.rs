@@ -22,6 +22,8 @@ pub const PLAN_ANNOTATION: &str = "tailrace.dev/plan";
 pub const DRAIN_ANNOTATION: &str = "tailrace.dev/drain";
 /// On a Deployment: the [`release`] that last applied it.
 pub const RELEASE_ANNOTATION: &str = "tailrace.dev/release";
+/// On a Deployment: the bounds that go with its plan, which hold while a later spec is refused.
+pub const SCALING_ANNOTATION: &str = "tailrace.dev/scaling";
 pub const PLAN_FILE: &str = "plan.json";
 pub const METRICS_PORT: u16 = 9090;
 pub const UPLOAD_PORT: u16 = 8080;
@@ -39,8 +41,9 @@ fn spec_of<'a>(pipeline: &'a Pipeline, plan: &StagePlan) -> Option<&'a Stage> {
     pipeline.spec.stages.iter().find(|stage| stage.name == plan.stage)
 }
 
-pub fn scaling(pipeline: &Pipeline, plan: &StagePlan) -> Scaling {
-    spec_of(pipeline, plan).and_then(|stage| stage.scaling).unwrap_or_default()
+/// The stage's bounds, if the spec still names it.
+pub fn scaling(pipeline: &Pipeline, plan: &StagePlan) -> Option<Scaling> {
+    spec_of(pipeline, plan).map(|stage| stage.scaling.unwrap_or_default())
 }
 
 /// Stands for all that the operator, and not the pipeline, decides of a pod.

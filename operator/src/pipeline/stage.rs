@@ -1,0 +1,92 @@
+//! Writes one stage's objects.
+
+use k8s_openapi::api::apps::v1::Deployment;
+use k8s_openapi::api::core::v1::Secret;
+use kube::api::PostParams;
+use kube::{Resource, ResourceExt};
+use serde_json::json;
+use tailrace_api::{Pipeline, Scaling};
+use tailrace_engine::names::digest;
+use tailrace_engine::plan::StagePlan;
+
+use super::children::{self, Children, of_stage};
+use super::objects::{StageObjects, scaling};
+use crate::Result;
+use crate::autoscale::scaled;
+use crate::context::Context;
+
+/// A stage starts with one pod, and then has what the autoscaler last decided.
+pub fn replicas(cx: &Context, pipeline: &Pipeline, plan: &StagePlan, scaling: Scaling) -> i32 {
+    let decided = cx.board.notes(pipeline, &plan.stage, |notes| notes.last_scaling.as_ref().map_or(1, |last| last.to));
+    match (pipeline.spec.suspend, plan.is_driver()) {
+        (true, _) => 0,
+        (false, true) => 1,
+        (false, false) => scaling.bound(decided),
+    }
+}
+
+fn deployment(cx: &Context, pipeline: &Pipeline, stage: &StageObjects) -> Result<Deployment> {
+    stage.deployment(replicas(cx, pipeline, stage.plan, scaling(pipeline, stage.plan).unwrap_or_default()))
+}
+
+/// Stands for what is wanted and what is there. While it is that of the last write, another would change nothing.
+fn fingerprint(wanted: &Deployment, stage: &StageObjects, children: &Children) -> String {
+    let deployment = of_stage(&children.deployments, &stage.plan.stage).map(ResourceExt::resource_version);
+    let service = of_stage(&children.services, &stage.plan.stage).map(ResourceExt::resource_version);
+    let stored = children.plans.iter().any(|plan| plan.name_any() == stage.plan_name);
+    digest(json!([wanted, deployment, service, stored]).to_string())
+}
+
+/// The Deployment, unless all is as it was written.
+fn pending(cx: &Context, pipeline: &Pipeline, stage: &StageObjects, children: &Children) -> Result<Option<Deployment>> {
+    let wanted = deployment(cx, pipeline, stage)?;
+    let written = cx.board.notes(pipeline, &stage.plan.stage, |notes| notes.written.clone());
+    Ok((written != fingerprint(&wanted, stage, children)).then_some(wanted))
+}
+
+/// Asks whether Kubernetes would take the objects.
+pub async fn try_out(cx: &Context, pipeline: &Pipeline, stage: &StageObjects<'_>, children: &Children) -> Result<()> {
+    let Some(wanted) = pending(cx, pipeline, stage, children)? else { return Ok(()) };
+    if stage.plan.takes_uploads() {
+        children::try_out(cx, pipeline, &stage.service()?, &children.services).await?;
+    }
+    children::try_out(cx, pipeline, &wanted, &children.deployments).await
+}
+
+pub async fn apply(cx: &Context, pipeline: &Pipeline, stage: &StageObjects<'_>, children: &mut Children) -> Result<()> {
+    wake_if_untried(cx, pipeline, stage.plan, children).await;
+    let Some(wanted) = pending(cx, pipeline, stage, children)? else { return Ok(()) };
+    children::apply(cx, pipeline, &stage.config_map()?, &mut children.plans).await?;
+    if stage.plan.takes_uploads() {
+        let service = children::apply(cx, pipeline, &stage.service()?, &mut children.services).await?;
+        // The operator may create Secrets but not read them. One that exists is kept, so a user can bring a token.
+        let secrets = cx.api::<Secret>(&pipeline.namespace().unwrap_or_default());
+        match secrets.create(&PostParams::default(), &stage.token(&service)?).await {
+            Err(kube::Error::Api(status)) if status.code == 409 => {}
+            result => drop(result?),
+        }
+    }
+    children::apply(cx, pipeline, &wanted, &mut children.deployments).await?;
+    let written = fingerprint(&wanted, stage, children);
+    cx.board.notes(pipeline, &stage.plan.stage, |notes| notes.written = written);
+    Ok(())
+}
+
+/// A new plan or release runs at least once, so that its faults show now and not with the next record.
+async fn wake_if_untried(cx: &Context, pipeline: &Pipeline, plan: &StagePlan, children: &Children) {
+    let reason = if children.running.iter().any(|old| old.stage == plan.stage && old != plan) {
+        "the plan has changed"
+    } else if of_stage(&children.deployments, &plan.stage).is_some_and(|old| cx.turn.is_trial(old, &cx.config)) {
+        "a new release is tried"
+    } else {
+        return;
+    };
+    let woken = cx.board.notes(pipeline, &plan.stage, |notes| {
+        let before = notes.last_scaling.as_ref().filter(|last| last.to == 0)?.from;
+        notes.rescale(0, before, reason);
+        Some(before)
+    });
+    if let Some(to) = woken {
+        cx.tell(&pipeline.object_ref(&()), false, "Scaled", &scaled(&plan.stage, 0, to, reason)).await;
+    }
+}
