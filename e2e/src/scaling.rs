@@ -38,8 +38,12 @@ pub fn tell(wakings: usize) -> Story {
         // This pause waits for nothing: the stage is watched for a set time, to see whether it moves again.
         std::thread::sleep(Duration::from_millis(500));
     }
-    let (moves, status) = (flow.namespace.events("Scaled"), flow.status("worker"));
-    assert!(status["lag"].as_i64().is_some_and(|lag| lag < 1000) && status["rate"].as_f64() > Some(200.0), "{status}");
+    let moves = flow.namespace.events("Scaled");
+    eventually("the workers to keep up", || {
+        let status = flow.status("worker");
+        let keeps_up = status["lag"].as_i64().is_some_and(|lag| lag < 1000) && status["rate"].as_f64() > Some(200.0);
+        keeps_up.then_some(()).ok_or_else(|| status.to_string())
+    });
     flow.stop_load();
     flow.check();
 

@@ -26,6 +26,14 @@ spec:
       source: {kafka: {topic: e}, schema: "n BIGINT"}
       steps:
         - aggregate: {name: both, by: [], select: "sum(n + 1) AS a, sum(n + 2) AS b, sum(1) AS c, sum(DISTINCT n) AS d"}
+    - name: bits
+      source: {kafka: {topic: f}, schema: "n INT"}
+      steps:
+        - aggregate: {name: odd, by: [], select: "bit_xor(DISTINCT n) AS x"}
+    - name: ranges
+      source: {kafka: {topic: g}, schema: "day INT, listed INT, d DECIMAL(38, 0), n INT"}
+      steps:
+        - sql: SELECT day::DATE AS day, [listed::DATE] AS days, d + d AS twice, -n AS minus FROM input
 ---
 cases:
   - name: a sum past 64 bits fails alone, and one that comes back is right
@@ -78,3 +86,25 @@ cases:
       shifted: [{n: 10}, {n: 10}, {n: 5}]
     expect:
       shifted: [{a: 28, b: 31, c: 3, d: 15}]
+
+  - name: each distinct value flips its bits once
+    given:
+      bits: [{n: 1}, {n: 1}, {n: 6}]
+    expect:
+      bits: [{x: 7}]
+
+  - name: a computed value that is out of range is never written
+    given:
+      ranges:
+        - {day: 1700000000}
+        - {listed: 1700000000}
+        - {d: "60000000000000000000000000000000000000"}
+        - {n: -2147483648}
+        - {day: 1, listed: 2, d: 3, n: 4}
+    expect:
+      ranges: [{day: 1970-01-02, days: [1970-01-03], twice: 6, minus: -4}]
+    deadLetters:
+      - {reason: 'column "day": the value is out of range for DATE'}
+      - {reason: 'column "days"'}
+      - {reason: 'column "twice"'}
+      - {reason: "2147483648"}

@@ -43,6 +43,24 @@ cases:
         - {id: 3, at: "2024-02-29T12:00:00.500Z", text: first}
         - {id: 4, at: "2024-02-29T12:00:00.250Z"}
 
+  - name: decimals are rounded, and ISO 8601 may leave out seconds or punctuation
+    given:
+      read:
+        - {money: 19.989999999999998, at: "2024-01-31T10:00Z"}
+        - {money: -0.005, at: "2024-01-31T11:00+01:00"}
+        - {money: 0.004999, at: "2024-01-31 10:00"}
+        - {money: "1.2345e2", at: "20240131T100000Z"}
+        - {money: 9999.995}
+        - {clock: "23:59:60"}
+        - {at: "01-02-03 10:00"}
+    expect:
+      read:
+        - {money: 19.99, at: &ten "2024-01-31T10:00:00Z"}
+        - {money: -0.01, at: *ten}
+        - {money: 0.0, at: *ten}
+        - {money: 123.45, at: *ten}
+    deadLetters: [{reason: is not DECIMAL}, {reason: '"23:59:60" is not TIME'}, {reason: is not TIMESTAMP}]
+
   - name: what does not fit is never a null
     given:
       read:

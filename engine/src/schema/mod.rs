@@ -1,6 +1,7 @@
 //! The columns of a typed stream. Each SQL type has one Arrow type, so a schema can be written as SQL and read back.
 
 mod parse;
+mod range;
 
 use std::{fmt, sync::Arc};
 
@@ -107,7 +108,14 @@ impl Columns {
         Self::new(self.iter().chain(others.iter().map(|(name, kind)| (rename(name), kind))))
     }
 
-    /// Gives computed arrays these names and types.
+    /// As [`Self::conform`], for what expressions have made, which may be out of range.
+    pub fn admit(&self, columns: &[ArrayRef], rows: usize) -> Result<RecordBatch> {
+        let batch = self.conform(columns, rows)?;
+        self.names().zip(batch.columns()).try_for_each(|(name, column)| range::check(name, column))?;
+        Ok(batch)
+    }
+
+    /// Gives arrays these names and types.
     pub fn conform(&self, columns: &[ArrayRef], rows: usize) -> Result<RecordBatch> {
         let columns =
             columns.iter().zip(self.schema.fields()).map(|(column, field)| convert(column, field.data_type()));

@@ -61,6 +61,10 @@ impl Lookup {
         let name = match names.first() {
             _ if names.contains(INPUT) => return Err("input cannot be joined with itself; use a `join` step".into()),
             Some(name) if names.len() == 1 && scanned(stream)?.contains(INPUT) => name.clone(),
+            None => {
+                let hint = "write SELECT unnest(column) for a list, and CASE or a table for VALUES";
+                return Err(format!("input can be joined only with the pipeline's tables; {hint}").into());
+            }
             _ => return Err("join input with one of the pipeline's tables at a time".into()),
         };
         let kind = match (join.join_type, stream_first) {

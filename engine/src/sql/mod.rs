@@ -15,13 +15,13 @@ use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, RecordBatch};
 use arrow::compute::SortOptions;
 use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{DFSchema, DFSchemaRef};
+use datafusion::common::{DFSchema, DFSchemaRef, ScalarValue};
 use datafusion::logical_expr::execution_props::ExecutionProps;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{Expr, LogicalPlan, Operator, Projection};
 use datafusion::optimizer::simplify_expressions::SimplifyExpressions;
 use datafusion::optimizer::{Analyzer, Optimizer, OptimizerContext, OptimizerRule};
-use datafusion::physical_expr::expressions::BinaryExpr;
+use datafusion::physical_expr::expressions::{BinaryExpr, NegativeExpr, lit};
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion::sql::planner::SqlToRel;
 use datafusion::sql::sqlparser::ast::{self, Statement};
@@ -182,11 +182,18 @@ pub fn physical(expression: &Expr, schema: &DFSchema) -> Result<Physical> {
         return Err("a subquery can only be a condition, WHERE EXISTS (…) or WHERE x IN (…); else use LEFT JOIN".into());
     }
     let (properties, context) = environment();
-    checked(create_physical_expr(expression, schema, &properties, &context)?)
+    checked(create_physical_expr(expression, schema, &properties, &context)?, schema)
 }
 
-pub fn checked(expression: Physical) -> Result<Physical> {
-    let check = |node: Physical| {
+pub fn checked(expression: Physical, schema: &DFSchema) -> Result<Physical> {
+    let check = |mut node: Physical| {
+        if let Some(negative) = node.downcast_ref::<NegativeExpr>()
+            && let kind = negative.data_type(schema.as_arrow())?
+            && kind.is_signed_integer()
+        {
+            node =
+                Arc::new(BinaryExpr::new(lit(ScalarValue::new_zero(&kind)?), Operator::Minus, negative.arg().clone()));
+        }
         Ok(match node.downcast_ref::<BinaryExpr>() {
             Some(sum) if matches!(sum.op(), Operator::Plus | Operator::Minus | Operator::Multiply) => {
                 let sum = BinaryExpr::new(sum.left().clone(), *sum.op(), sum.right().clone());

@@ -40,7 +40,7 @@ impl RowStep for Project {
             evaluate_all(&self.checks, batch)?;
             let values = evaluate_all(&self.expressions, batch)?;
             Ok(Traced::unchanged(match &self.columns {
-                Some(columns) => columns.conform(&values, batch.num_rows())?,
+                Some(columns) => columns.admit(&values, batch.num_rows())?,
                 None => unnamed(values, batch.num_rows())?,
             }))
         })

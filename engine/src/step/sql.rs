@@ -59,7 +59,7 @@ impl RowStep for Sql {
     fn map(&mut self, batch: &RecordBatch, tables: &Tables) -> Result<Mapped> {
         isolate(batch, &mut |batch| {
             let Traced { batch, from } = self.root.run(batch, tables)?;
-            Ok(Traced { batch: self.output.conform(batch.columns(), from.len())?, from })
+            Ok(Traced { batch: self.output.admit(batch.columns(), from.len())?, from })
         })
     }
 

@@ -9,8 +9,8 @@ use arrow::array::{
     StructArray,
 };
 use arrow::buffer::{NullBuffer, OffsetBuffer};
-use arrow::compute::{cast, kernels::cast_utils::parse_decimal};
-use arrow::datatypes::{DataType, Decimal128Type, Fields};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Fields};
 use arrow::error::ArrowError;
 use tailrace_api::TimeUnit;
 use tailrace_engine::schema::type_name;
@@ -133,7 +133,7 @@ impl Builder {
             (Values::Integers(numbers), kind) => integer(text, kind, self.unit).map(|number| numbers.push(number)),
             (Values::Floats(numbers), _) => text::float(text).map(|number| numbers.push(number)),
             (Values::Decimals(numbers), &DataType::Decimal128(digits, scale)) => {
-                parse_decimal::<Decimal128Type>(text, digits, scale).ok().map(|number| numbers.push(number))
+                text::decimal(text, digits, scale).map(|number| numbers.push(number))
             }
             (Values::Bytes { ends, bytes }, _) => hex::decode(text).ok().map(|decoded| {
                 bytes.extend(decoded);

@@ -91,7 +91,9 @@ impl Call {
     }
 
     fn accumulator(&self) -> Result<Box<dyn GroupsAccumulator>> {
-        if self.function.groups_accumulator_supported() {
+        // That of `bit_xor` overlooks `DISTINCT`.
+        let overlooks = self.function.is_distinct() && self.function.fun().name() == "bit_xor";
+        if self.function.groups_accumulator_supported() && !overlooks {
             return Ok(self.function.create_groups_accumulator()?);
         }
         let function = self.function.clone();
@@ -133,7 +135,7 @@ impl Calls {
     }
 
     fn input(&mut self, value: Physical, schema: &DFSchema) -> Result<usize> {
-        let value = sql::checked(value)?;
+        let value = sql::checked(value, schema)?;
         if let Some(known) = self.inputs.iter().position(|input| **input == *value) {
             return Ok(known);
         }
