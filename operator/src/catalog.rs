@@ -15,8 +15,8 @@ pub type Accepted = Mutex<HashMap<String, Vec<WrittenDataset>>>;
 /// `pipelines` are in the order of their creation.
 pub fn catalog(
     namespace: &str,
-    zones: &[Zone],
-    pipelines: &[Pipeline],
+    zones: &[&Zone],
+    pipelines: &[&Pipeline],
     accepted: &HashMap<String, Vec<WrittenDataset>>,
 ) -> Catalog {
     let mut catalog = Catalog { namespace: namespace.into(), complete: true, ..Catalog::default() };
@@ -38,7 +38,7 @@ pub fn catalog(
 }
 
 /// Whether rows that the plan writes would come back to it through other pipelines.
-pub fn closes_circle(plan: &PipelinePlan, pipelines: &[Pipeline]) -> bool {
+pub fn closes_circle(plan: &PipelinePlan, pipelines: &[&Pipeline]) -> bool {
     let others = pipelines.iter().filter(|other| other.name_any() != plan.name);
     let mut unreached: Vec<_> = others.filter_map(|other| other.status.as_ref()).collect();
     let mut fed: Vec<&DatasetName> = plan.writes.keys().collect();

@@ -134,11 +134,10 @@ pub fn retry<K: Resource, C>(object: Arc<K>, error: &Error, _: Arc<C>) -> Action
     Action::requeue(SOON)
 }
 
-/// The objects of a namespace that decode.
-pub fn in_namespace<K: Object>(store: &Store<Guarded<K>>, namespace: &str) -> Vec<K> {
-    let state = store.state();
-    let here = state.iter().filter(|object| object.meta().namespace.as_deref() == Some(namespace));
-    let mut found: Vec<K> = here.filter_map(|object| object.0.as_ref().ok()).cloned().collect();
+/// The objects of a namespace that decode, oldest first.
+pub fn in_namespace<'a, K: Object>(all: &'a [Arc<Guarded<K>>], namespace: &str) -> Vec<&'a K> {
+    let here = all.iter().filter(|object| object.meta().namespace.as_deref() == Some(namespace));
+    let mut found: Vec<&K> = here.filter_map(|object| object.0.as_ref().ok()).collect();
     found.sort_by_key(|object| (object.creation_timestamp(), object.name_any()));
     found
 }

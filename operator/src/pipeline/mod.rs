@@ -13,7 +13,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::StreamExt;
+use futures::{StreamExt, TryStreamExt};
 use k8s_openapi::api::apps::v1::Deployment;
 use k8s_openapi::api::core::v1::{ConfigMap, Pod, Service};
 use kube::runtime::reflector::{ObjectRef, Store};
@@ -59,13 +59,22 @@ fn users(
 
 pub async fn control(cx: Arc<Context>) {
     let ((zones, zone_changes), (pipelines, pipeline_changes)) = (cx.mirror::<Zone>(""), cx.mirror::<Pipeline>(""));
-    let neighbours = Neighbours { zones, pipelines, plans: Arc::default() };
+    let (by_zone, by_dataset) = (pipelines.clone(), pipelines.clone());
+    let neighbours = Neighbours { zones, pipelines: pipelines.clone(), plans: Arc::default() };
     let ours = || watcher::Config::default().labels(PIPELINE_LABEL);
-    let controller = Controller::new(Api::<Guarded<Pipeline>>::all(cx.client.clone()), watcher::Config::default());
-    let (by_zone, by_dataset) = (controller.store(), controller.store());
+    // A change of a pipeline also concerns those that use its datasets.
+    let (concern, concerned) = futures::channel::mpsc::unbounded();
+    let pipeline_changes = pipeline_changes.inspect_ok(move |changed| {
+        let written = || changed.0.iter().flat_map(|pipeline| &pipeline.status).flat_map(|status| &status.writes);
+        let is_written = |dataset: &DatasetName| written().any(|written| written.dataset == *dataset);
+        for user in users(&by_dataset, changed.namespace(), is_written) {
+            let _ = concern.unbounded_send(user);
+        }
+    });
     let noted =
         futures::stream::unfold(cx.clone(), async |cx| Some((futures::stream::iter(cx.board.changes().await), cx)));
-    let controller = controller
+    let controller = Controller::for_stream(pipeline_changes, pipelines)
+        .reconcile_on(concerned)
         .reconcile_on(
             noted
                 .flatten()
@@ -79,10 +88,6 @@ pub async fn control(cx: Arc<Context>) {
         })
         .watches_stream(zone_changes, move |zone| {
             users(&by_zone, zone.namespace(), |dataset| dataset.zone == zone.name_any())
-        })
-        .watches_stream(pipeline_changes, move |changed| {
-            let written = || changed.0.iter().flat_map(|pipeline| &pipeline.status).flat_map(|status| &status.writes);
-            users(&by_dataset, changed.namespace(), |dataset| written().any(|written| written.dataset == *dataset))
         })
         .with_config(controller::Config::default().concurrency(4).debounce(Duration::from_millis(50)));
     let reconcile = |pipeline: Arc<Guarded<Pipeline>>, cx: Arc<Context>| {
@@ -132,8 +137,9 @@ impl Neighbours {
     /// Pipelines are planned one at a time, so that two cannot both become a dataset's writer.
     fn plan(&self, pipeline: &Pipeline, children: &Children, cx: &Context) -> Planned {
         let (namespace, mut accepted) = (pipeline.namespace().unwrap_or_default(), cx.accepted.lock());
-        let others = in_namespace(&self.pipelines, &namespace);
-        let catalog = catalog(&namespace, &in_namespace(&self.zones, &namespace), &others, &accepted);
+        let (pipelines, zones) = (self.pipelines.state(), self.zones.state());
+        let others = in_namespace(&pipelines, &namespace);
+        let catalog = catalog(&namespace, &in_namespace(&zones, &namespace), &others, &accepted);
         let plan = self.plans.get(pipeline, &catalog)?;
         if closes_circle(&plan, &others) {
             return Err(vec![plan::circle()]);

@@ -7,7 +7,7 @@ use tailrace_api::{CatalogEntry, Pipeline, Zone};
 use tailrace_engine::names::dataset_topic;
 
 /// A dataset that was in the catalog stays in it when its writer goes.
-pub fn entries(zone: &Zone, pipelines: &[Pipeline]) -> Vec<CatalogEntry> {
+pub fn entries(zone: &Zone, pipelines: &[&Pipeline]) -> Vec<CatalogEntry> {
     let known = zone.status.iter().flat_map(|status| &status.datasets);
     let orphan = |entry: &CatalogEntry| {
         (entry.name.clone(), CatalogEntry { writer: None, readers: Vec::new(), ..entry.clone() })

@@ -39,7 +39,8 @@ pub async fn control(cx: Arc<Context>) {
 async fn reconcile(zone: &Guarded<Zone>, pipelines: &Store<Guarded<Pipeline>>, cx: &Context) -> Result<bool> {
     let zone = zone.0.as_ref().map_err(Error::internal)?;
     pipelines.wait_until_ready().await.map_err(Error::internal)?;
-    let mut datasets = entries::entries(zone, &in_namespace(pipelines, &zone.namespace().unwrap_or_default()));
+    let namespace = zone.namespace().unwrap_or_default();
+    let mut datasets = entries::entries(zone, &in_namespace(&pipelines.state(), &namespace));
     let verdict = match align_topics(zone, &mut datasets, cx).await {
         Ok(()) => Verdict::yes(
             "Ready",
