@@ -35,11 +35,11 @@ lint: $(VENV)/ready ## Checks format and style
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 
-unit: ## Runs the tests that need no server
-	cargo test --locked -- --skip services::
+unit: $(VENV)/ready ## Runs the tests that need no server
+	PATH=$(VENV)/bin:$$PATH cargo test --locked -- --skip services::
 
-integration: ## Runs all tests but those on a cluster, with Apache Kafka and PostgreSQL
-	e2e/rig/services cargo test --locked --no-fail-fast
+integration: $(VENV)/ready ## Runs all tests but those on a cluster, with Apache Kafka, databases and S3
+	PATH=$(VENV)/bin:$$PATH e2e/rig/services cargo test --locked --no-fail-fast
 
 # Some take the broker or the API server away, so they run one at a time.
 e2e: build ## Runs the tests on a new kind cluster, or without Docker on the rig's
@@ -51,7 +51,7 @@ release: ## Builds the binary and the measuring tools, optimized
 bench: bench-broker bench-cluster bench-simulation ## Takes all measurements
 
 bench-broker: release $(VENV)/ready ## Measures speed and memory, and Kafka Streams beside it
-	PATH=$(TARGET)/release:$$PATH e2e/rig/services $(VENV)/bin/python bench/measure.py $(ONLY)
+	PATH=$(TARGET)/release:$(VENV)/bin:$$PATH e2e/rig/services $(VENV)/bin/python bench/measure.py $(ONLY)
 
 bench-cluster: release ## Measures failover, scaling and the operator on a new cluster
 	e2e/run $(TARGET)/release/tailrace $(TARGET)/release/bench-cluster $(ONLY)

@@ -15,6 +15,13 @@ pub struct DatasetName {
     pub name: String,
 }
 
+impl DatasetName {
+    /// Whether a manifest may have it.
+    pub fn is_valid(&self) -> bool {
+        regex::Regex::new(PATTERN).is_ok_and(|pattern| pattern.is_match(&self.to_string()))
+    }
+}
+
 impl fmt::Display for DatasetName {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{}/{}", self.zone, self.name)

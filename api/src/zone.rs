@@ -1,15 +1,24 @@
 //! The `Zone` resource.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
+use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{DatasetContent, NAME, Span};
+use crate::{DatasetContent, NAME, Path, PodSettings, Problem, Rescale, Span};
+
+/// On a Zone: each new value wakes its archiver.
+pub const WAKE_ANNOTATION: &str = "tailrace.dev/wake";
+/// On an archiver's pod and other objects: the zone.
+pub const ZONE_LABEL: &str = "tailrace.dev/zone";
 
 const RETENTION_RULE: &str = "retention applies only to the tiers Landing and Explorative; the others keep their data";
+const LANDING_RULE: &str = "a Landing zone has only topics, so storage, history and topicRetention do not apply";
+const STORAGE_RULE: &str = "set url or volume, not both; credentialsSecret goes with url";
 
 /// A Zone is one tier of the lake. It holds the datasets `ZONE/name` of its namespace and sets their rules.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -30,8 +39,11 @@ const RETENTION_RULE: &str = "retention applies only to the tiers Landing and Ex
     printcolumn = r#"{"name": "Age", "type": "date", "jsonPath": ".metadata.creationTimestamp"}"#
 )]
 #[schemars(extend("x-kubernetes-validations" = [
-    {"rule": "!has(self.retention) || self.tier in ['Landing', 'Explorative']", "message": RETENTION_RULE}
+    {"rule": "!has(self.retention) || self.tier in ['Landing', 'Explorative']", "message": RETENTION_RULE},
+    {"rule": "self.tier != 'Landing' || !(has(self.storage) || has(self.history) || has(self.topicRetention))", "message": LANDING_RULE},
+    {"rule": "(has(self.storage) && has(self.storage.url) ? self.storage.url : '') == (has(oldSelf.storage) && has(oldSelf.storage.url) ? oldSelf.storage.url : '')", "message": "the tables cannot move to another storage"}
 ]))]
+#[serde(rename_all = "camelCase")]
 pub struct ZoneSpec {
     /// `Landing` keeps records briefly and feeds Raw only. `Raw` keeps them for ever. `Harmonized`, `Distilled` and
     /// `Delivery` are typed, and data never flows from one to an earlier tier. `Explorative` reads anything, feeds
@@ -42,6 +54,82 @@ pub struct ZoneSpec {
     /// Explorative.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub retention: Option<Span>,
+    /// Where the Delta tables are kept. The default is a volume of 10Gi.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub storage: Option<Storage>,
+    /// How long a table's earlier versions can be read; at least `1h`. The default is `30d`. Rows do not expire with them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub history: Option<Span>,
+    /// How long a record that is in its table also stays in the topic. The default is `7d`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub topic_retention: Option<Span>,
+    /// The least time between two versions of a table that a stream fills. A run makes a version at once.
+    #[serde(default = "default_commit_interval")]
+    pub commit_interval: Span,
+    /// Contracts and protected columns of its datasets. A dataset needs no entry.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 256), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
+    pub datasets: Vec<DatasetRules>,
+    /// The pipelines that get the zone's key. Only they can read or write protected columns.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 256))]
+    pub readers: Vec<String>,
+    /// Settings for the archiver's pod.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pod: Option<PodSettings>,
+}
+
+fn default_commit_interval() -> Span {
+    Span::millis(10_000)
+}
+
+/// S3 or a volume.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(extend("x-kubernetes-validations" = [
+    {"rule": "has(self.url) ? !has(self.volume) : !has(self.credentialsSecret)", "message": STORAGE_RULE}
+]))]
+pub struct Storage {
+    /// `s3://BUCKET/PATH`. The server must honour `If-None-Match` on `PUT`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(pattern(S3_URL), length(max = 1024))]
+    pub url: Option<String>,
+    /// A Secret with `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`, and perhaps `AWS_REGION` and `AWS_ENDPOINT_URL`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub credentials_secret: Option<String>,
+    /// A PersistentVolumeClaim that the operator makes. It goes with the Zone, unless the tier is Raw.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub volume: Option<ZoneVolume>,
+}
+
+pub(crate) const S3_URL: &str = "^s3://[^/]+(/.*)?$";
+
+/// A zone's volume.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct ZoneVolume {
+    /// The default is `10Gi`. It can grow where its class allows that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub size: Option<Quantity>,
+    /// The default is the cluster's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub storage_class_name: Option<String>,
+}
+
+/// What a zone asks of one dataset.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct DatasetRules {
+    /// Its name within the zone.
+    #[schemars(length(min = 1, max = 63))]
+    pub name: String,
+    /// A contract, as SQL column definitions. The writer must give these columns with these types, and may add others.
+    /// A row with a NULL in a NOT NULL column is a dead letter.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1, max = 65536))]
+    pub schema: Option<String>,
+    /// The columns that are encrypted in its topic and table. If it is untyped, whole records are.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub protected: Vec<String>,
 }
 
 impl ZoneSpec {
@@ -54,9 +142,27 @@ impl ZoneSpec {
         }
     }
 
-    /// The same rule that the API server applies.
-    pub fn check(&self) -> Result<(), &'static str> {
-        if self.retention.is_some() && self.keeps().is_none() { Err(RETENTION_RULE) } else { Ok(()) }
+    /// Whether its datasets have tables.
+    pub fn is_stored(&self) -> bool {
+        self.tier != Tier::Landing
+    }
+
+    pub fn rules(&self, dataset: &str) -> Option<&DatasetRules> {
+        self.datasets.iter().find(|rules| rules.name == dataset)
+    }
+
+    /// The rules that the API server applies, and those that it cannot.
+    pub fn check(&self) -> Result<(), Problem> {
+        let (stores, storage) = (self.storage.is_some(), self.storage.clone().unwrap_or_default());
+        let mixed = if storage.url.is_some() { storage.volume.is_some() } else { storage.credentials_secret.is_some() };
+        let faults = [
+            ("retention", self.retention.is_some() && self.keeps().is_none(), RETENTION_RULE),
+            ("tier", !self.is_stored() && (stores || self.history.or(self.topic_retention).is_some()), LANDING_RULE),
+            ("storage", mixed, STORAGE_RULE),
+            ("history", self.history.is_some_and(|span| span < Span::millis(3_600_000)), "expected at least 1h"),
+        ];
+        let fault = faults.into_iter().find(|(_, found, _)| *found);
+        fault.map_or(Ok(()), |(field, _, message)| Err(Path::spec().join(field).problem(message)))
     }
 }
 
@@ -83,16 +189,42 @@ pub struct ZoneStatus {
     /// The generation of the spec that this status is about.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub observed_generation: Option<i64>,
-    /// `Ready` says whether the topics of its datasets have the zone's retention.
+    /// `Ready` says whether its topics follow its rules, and its archiver works or sleeps.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
     /// The number of its datasets.
     #[serde(default)]
     pub dataset_count: i32,
-    /// Its datasets. One stays here after its writer is deleted, for as long as its topic exists.
+    /// Its datasets. One stays here after its writer is deleted, for as long as its topic or its table exists.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub datasets: Vec<CatalogEntry>,
+    /// The pod that writes and serves its tables.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub archiver: Option<ArchiverStatus>,
+}
+
+/// A zone's archiver.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct ArchiverStatus {
+    /// 1, or 0 while it sleeps.
+    pub replicas: i32,
+    /// How many records are not yet in a table.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lag: Option<i64>,
+    /// How often its pod has failed or was taken away, by cause.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub restart_causes: BTreeMap<String, i32>,
+    /// When it last woke or went to sleep.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_scaling: Option<Rescale>,
+    /// Why its pod cannot start, or last failed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_failure: Option<String>,
+    /// The last value of the annotation `tailrace.dev/wake` that it was woken for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub woken_for: Option<String>,
 }
 
 /// One dataset of a zone.
@@ -101,12 +233,25 @@ pub struct CatalogEntry {
     /// Its name within the zone.
     pub name: String,
     /// The Kafka topic that holds it, one message per row.
-    pub topic: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub topic: Option<String>,
+    /// Whether `tailrace query --into` or `tailrace promote` has written it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub saved: bool,
     #[serde(flatten)]
     pub content: DatasetContent,
     /// The pipeline that writes it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub writer: Option<String>,
+    /// The rows in its table.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rows: Option<i64>,
+    /// The latest version of its table.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub version: Option<i64>,
+    /// Each step on the ways from the outside sources to it, as `FROM -> TO`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lineage: Vec<String>,
     /// The pipelines that read it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub readers: Vec<String>,

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use tailrace_api::manifest::{Diagnostic, Manifests};
 use tailrace_api::{Pipeline, SourceKind, did_you_mean};
-use tailrace_engine::plan::{Catalog, Overrides, PipelinePlan, Replacement, plan_together};
+use tailrace_engine::plan::{Catalog, Overrides, PipelinePlan, Replacement, check_zone, plan_together};
 
 use crate::misuse;
 
@@ -44,10 +44,7 @@ pub fn read(paths: &[PathBuf]) -> Result<Manifests> {
         }
     }
     for zone in &manifests.zones {
-        let at = tailrace_api::Path::spec().join("retention");
-        manifests
-            .diagnostics
-            .extend(zone.resource.spec.check().err().map(|fault| zone.location.diagnose(&at.problem(fault))));
+        manifests.diagnostics.extend(check_zone(&zone.resource.spec).err().map(|fault| zone.location.diagnose(&fault)));
     }
     refuse(&manifests.diagnostics)?;
     Ok(manifests)
@@ -139,11 +136,15 @@ impl Project {
         }
     }
 
-    pub fn plan(&self, namespace: &str) -> Result<Vec<PipelinePlan>> {
+    pub fn catalog(&self, namespace: &str) -> Catalog {
         let zones = self.manifests.zones.iter().map(|zone| &zone.resource);
         let zones = zones.map(|zone| (zone.metadata.name.clone().unwrap_or_default(), zone.spec.clone())).collect();
+        Catalog { namespace: namespace.into(), zones, ..Catalog::default() }
+    }
+
+    pub fn plan(&self, catalog: Catalog) -> Result<Vec<PipelinePlan>> {
         let pipelines: Vec<_> = self.pipelines().zip(self.overrides.iter().cloned()).collect();
-        let results = plan_together(&pipelines, Catalog { namespace: namespace.into(), zones, ..Catalog::default() });
+        let results = plan_together(&pipelines, catalog);
         let mut diagnostics = Vec::new();
         for (result, pipeline) in results.iter().zip(&self.manifests.pipelines) {
             diagnostics

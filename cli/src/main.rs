@@ -1,12 +1,21 @@
 //! The `tailrace` command.
 
+mod archiver;
+mod cluster;
 mod crds;
 mod install;
+mod keys;
 mod load;
 mod operator;
+mod place;
+mod pod;
 mod process;
+mod promote;
+mod query;
 mod run;
+mod table;
 mod test;
+mod trigger;
 mod validate;
 mod worker;
 
@@ -38,12 +47,20 @@ enum Command {
     Validate(validate::Args),
     /// Runs *.test.yaml cases: given rows, expected rows
     Test(test::Args),
+    /// Runs SQL over the tables of zones, at any version or time
+    Query(query::Args),
+    /// Moves a query's saved result from an Explorative zone to one that keeps it
+    Promote(promote::Args),
+    /// Starts a run of a pipeline's files, APIs and databases
+    Trigger(trigger::Args),
     /// Prints the CustomResourceDefinitions
     Crds(crds::Args),
     /// Runs the operator; the chart does this
     Operator(operator::Args),
     /// Runs one stage; the operator's pods do this
     Worker(worker::Args),
+    /// Writes and serves one zone's tables; the operator's pods do this
+    Archiver(archiver::Args),
     /// Copies the binary and its libraries to a folder, for a pod with another image
     #[command(hide = true)]
     Install(install::Args),
@@ -59,13 +76,18 @@ fn misuse<T>(message: impl ToString) -> anyhow::Result<T> {
 }
 
 fn main() -> ExitCode {
+    tailrace_worker::choose_cryptography();
     let result = match Cli::parse().command {
         Command::Run(args) => run::main(&args),
         Command::Validate(args) => validate::main(&args),
         Command::Test(args) => test::main(&args),
+        Command::Query(args) => query::main(&args),
+        Command::Promote(args) => promote::main(&args),
+        Command::Trigger(args) => trigger::main(&args),
+        Command::Archiver(args) => archiver::main(&args),
         Command::Crds(args) => crds::main(&args),
         Command::Operator(args) => operator::main(args),
-        Command::Worker(args) => worker::main(args),
+        Command::Worker(args) => worker::main(&args),
         Command::Install(args) => install::main(&args),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
@@ -73,5 +95,6 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     format!("{error:#}").lines().for_each(|line| eprintln!("error: {line}"));
-    ExitCode::from(if error.is::<Misuse>() { 2 } else { 1 })
+    let wrong = error.is::<Misuse>() || matches!(error.downcast_ref(), Some(tailrace_lake::Error::Invalid(_)));
+    ExitCode::from(if wrong { 2 } else { 1 })
 }

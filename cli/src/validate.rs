@@ -20,7 +20,7 @@ pub fn main(args: &Args) -> Result<()> {
     if project.manifests.pipelines.is_empty() && project.manifests.zones.is_empty() {
         return misuse("the manifests hold no Pipeline and no Zone");
     }
-    let (plans, mut out) = (project.plan("default")?, std::io::stdout().lock());
+    let (plans, mut out) = (project.plan(project.catalog("default"))?, std::io::stdout().lock());
     for zone in project.manifests.zones.iter().map(|zone| &zone.resource) {
         writeln!(out, "zone {}: {}", zone.metadata.name.as_deref().unwrap_or_default(), zone.spec.tier)?;
     }

@@ -3,9 +3,12 @@
 //! It knows no Kafka, no Kubernetes and no clock: whoever runs a plan brings the rows and says what time it is.
 
 mod codec;
+pub mod lineage;
 pub mod names;
 pub mod plan;
+pub mod protect;
 mod rows;
+pub mod schedule;
 pub mod schema;
 mod sql;
 pub mod stable;

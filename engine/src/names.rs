@@ -3,9 +3,45 @@
 use sha2::{Digest, Sha256};
 use tailrace_api::DatasetName;
 
-/// The topic that holds a dataset.
-pub fn dataset_topic(namespace: &str, dataset: &DatasetName) -> String {
-    format!("tailrace.{namespace}.{}.{}", dataset.zone, dataset.name)
+/// What follows a name after a replay. No name has a capital letter.
+pub fn generation(number: i32) -> String {
+    if number == 0 { String::new() } else { format!("-G{number}") }
+}
+
+/// The topic that holds a generation of a dataset.
+pub fn dataset_topic(namespace: &str, dataset: &DatasetName, number: i32) -> String {
+    format!("tailrace.{namespace}.{}.{}{}", dataset.zone, dataset.name, generation(number))
+}
+
+pub fn runs_topic(namespace: &str, zone: &str) -> String {
+    format!("tailrace.{namespace}.{zone}._runs")
+}
+
+pub fn notices_topic(namespace: &str, zone: &str) -> String {
+    format!("tailrace.{namespace}.{zone}._tables")
+}
+
+/// `prefix` is that of the stage's pipeline.
+pub fn triggers_topic(prefix: &str, stage: &str) -> String {
+    format!("{prefix}{stage}.triggers")
+}
+
+/// What an archiver is called where a stage would be named.
+pub const ARCHIVER: &str = "archiver";
+
+/// Of an archiver's Deployment, Service, tokens and volume claim. A Service's name has at most 63 characters.
+pub fn archiver(zone: &str) -> String {
+    shortened(format!("{zone}-{ARCHIVER}"))
+}
+
+/// The Secret that holds a zone's key.
+pub fn key_secret(zone: &str) -> String {
+    format!("{zone}-zone-key")
+}
+
+/// A name that Kubernetes takes for a Service.
+pub fn shortened(name: String) -> String {
+    if name.len() > 63 { format!("{}-{}", name[..52].trim_end_matches('-'), digest(&name)) } else { name }
 }
 
 /// What all internal topics and groups of a pipeline start with. Names hold no dots, so a dataset's topic has one

@@ -116,11 +116,13 @@ pub enum Cause {
     Refused,
     /// It left its topic's retention before it was read.
     Lost,
+    /// An earlier row of its snapshot has its key.
+    Duplicate,
 }
 
 impl Cause {
-    pub const ALL: [Self; 7] =
-        [Self::Parse, Self::Evaluate, Self::Expect, Self::Late, Self::Time, Self::Refused, Self::Lost];
+    pub const ALL: [Self; 8] =
+        [Self::Parse, Self::Evaluate, Self::Expect, Self::Late, Self::Time, Self::Refused, Self::Lost, Self::Duplicate];
 
     pub fn reject(self, row: usize, reason: impl ToString) -> Rejection {
         Rejection { row: row as u32, cause: self, reason: reason.to_string() }
@@ -135,6 +137,7 @@ impl Cause {
             Self::Time => "time",
             Self::Refused => "refused",
             Self::Lost => "lost",
+            Self::Duplicate => "duplicate",
         }
     }
 }

@@ -106,6 +106,13 @@ impl Table {
         Ok(())
     }
 
+    pub fn rows(&self) -> Result<RecordBatch> {
+        let mut places: Vec<Option<Place>> = self.keys.values().filter_map(|(place, _)| place.map(Some)).collect();
+        places.sort_unstable();
+        let columns = (0..self.columns.width()).map(|column| self.gather(column, &places));
+        rows::named(self.columns.schema(), columns.collect::<Result<_>>()?, places.len())
+    }
+
     pub fn entries(&self) -> usize {
         self.keys.len()
     }

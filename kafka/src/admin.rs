@@ -11,6 +11,8 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 use rdkafka::{Message, Offset, TopicPartitionList};
+use tailrace_api::DatasetName;
+use tailrace_engine::names::dataset_topic;
 use tailrace_engine::plan::{PipelinePlan, StagePlan, Topic, TopicKind};
 
 use crate::{Error, LARGEST_MESSAGE, PATIENCE, Quiet, Result, Scan, Settings, position_prefix};
@@ -209,6 +211,23 @@ impl Admin {
         Ok(true)
     }
 
+    pub fn delete(&self, topics: &[String]) -> Result<()> {
+        let names: Vec<&str> = topics.iter().map(String::as_str).collect();
+        let results = self.answer(block_on(self.client.delete_topics(&names, &options())))?;
+        check("delete the topic", results, Code::UnknownTopicOrPartition)
+    }
+
+    /// Deletes the topics of a dataset's earlier generations.
+    pub fn retire(&self, namespace: &str, dataset: &DatasetName, generation: i32) -> Result<()> {
+        let base = dataset_topic(namespace, dataset, 0);
+        let is_earlier = |topic: &String| {
+            let number = topic.strip_prefix(&base).and_then(|rest| rest.strip_prefix("-G")?.parse().ok());
+            number.or((*topic == base).then_some(0)).is_some_and(|number: i32| number < generation)
+        };
+        let stale: Vec<String> = self.topics()?.into_iter().filter(is_earlier).collect();
+        if stale.is_empty() { Ok(()) } else { self.delete(&stale) }
+    }
+
     /// Removes the topics and groups under a pipeline's prefix that its plan does not name; without a plan, all.
     pub fn prune(&self, prefix: &str, plan: Option<&PipelinePlan>) -> Result<()> {
         let (topics, stages) = plan.map_or((&[][..], &[][..]), |plan| (&plan.topics, &plan.stages));
@@ -216,9 +235,7 @@ impl Admin {
         let stale: Vec<String> = self.topics()?.into_iter().filter(stale).collect();
         if !stale.is_empty() {
             stages.iter().try_for_each(|stage| self.forget_positions(&stage.positions, &stale))?;
-            let names: Vec<&str> = stale.iter().map(String::as_str).collect();
-            let results = self.answer(block_on(self.client.delete_topics(&names, &options())))?;
-            check("delete the topic", results, Code::UnknownTopicOrPartition)?;
+            self.delete(&stale)?;
         }
         let groups = self.answer(self.probe.fetch_group_list(None, PATIENCE))?;
         let kept: BTreeSet<&str> = stages.iter().flat_map(StagePlan::groups).collect();

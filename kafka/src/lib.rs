@@ -3,7 +3,9 @@
 
 mod admin;
 mod committed;
+mod identity;
 mod members;
+mod post;
 mod report;
 mod sampler;
 mod scan;

@@ -42,6 +42,12 @@ impl Scan {
         Ok(Self { consumer, topic: topic.into(), behind })
     }
 
+    /// Has it end at an offset, if that comes before the partition's end.
+    pub fn until(mut self, partition: i32, offset: i64) -> Self {
+        self.behind.entry(partition).and_modify(|end| *end = offset.min(*end));
+        self
+    }
+
     /// Also follows these partitions, which the topic has gained, from their start.
     pub fn add(&mut self, partitions: Range<i32>) -> Result<()> {
         let mut added = TopicPartitionList::new();

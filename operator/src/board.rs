@@ -1,5 +1,6 @@
-//! Where the Pipeline controller, the autoscaler and the supervisor leave word for each other. Only the controller
-//! writes Deployments and status: the others change a stage's notes, which has it look at the pipeline again.
+//! Where the controllers, the autoscaler and the supervisor leave word for each other. Only a controller writes
+//! Deployments and status: the others change a stage's notes, which has it look at the owner again. A zone's archiver
+//! counts as its one stage.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -8,13 +9,59 @@ use std::time::{Duration, Instant};
 use k8s_openapi::api::core::v1::ObjectReference;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use k8s_openapi::jiff::Timestamp;
-use kube::{Resource, ResourceExt};
+use kube::ResourceExt;
 use parking_lot::Mutex;
-use tailrace_api::{Pipeline, Rescale, Scaling};
-use tailrace_engine::plan::StagePlan;
+use tailrace_api::{Pipeline, Rescale, Run, Scaling, ZONE_LABEL, Zone};
+use tailrace_engine::plan::{Notice, StagePlan, ZonePlan};
 use tokio::sync::Notify;
 
-/// A stage of the pipeline with this uid.
+use crate::context::Object;
+use crate::workload::PIPELINE_LABEL;
+
+/// A kind that has stages.
+pub trait Owner: Object {
+    /// The label that names it on its objects.
+    const LABEL: &str;
+
+    /// What its status says of a stage.
+    fn stored(&self, stage: &str) -> Notes;
+}
+
+impl Owner for Pipeline {
+    const LABEL: &str = PIPELINE_LABEL;
+
+    fn stored(&self, stage: &str) -> Notes {
+        let stored = self.status.iter().flat_map(|status| &status.stages).find(|known| known.name == stage);
+        let stored = stored.cloned().unwrap_or_default();
+        Notes {
+            lag: stored.lag,
+            rate: stored.rate,
+            last_scaling: stored.last_scaling,
+            last_failure: stored.last_failure.filter(|_| stored.restarts > 0),
+            restart_causes: stored.restart_causes,
+            generation: stored.generation,
+            runs: stored.runs.into(),
+            ..Notes::default()
+        }
+    }
+}
+
+impl Owner for Zone {
+    const LABEL: &str = ZONE_LABEL;
+
+    fn stored(&self, _: &str) -> Notes {
+        let stored = self.status.as_ref().and_then(|status| status.archiver.clone()).unwrap_or_default();
+        Notes {
+            lag: stored.lag,
+            last_scaling: stored.last_scaling,
+            last_failure: stored.last_failure.filter(|_| !stored.restart_causes.is_empty()),
+            restart_causes: stored.restart_causes,
+            ..Notes::default()
+        }
+    }
+}
+
+/// A stage of the owner with this uid.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Key {
     pub uid: String,
@@ -22,19 +69,26 @@ pub struct Key {
 }
 
 impl Key {
-    pub fn new(pipeline: &Pipeline, stage: &str) -> Self {
-        Self { uid: pipeline.uid().unwrap_or_default(), stage: stage.into() }
+    pub fn new(owner: &impl Owner, stage: &str) -> Self {
+        Self { uid: owner.uid().unwrap_or_default(), stage: stage.into() }
     }
 }
 
 /// What the controller says of a stage that it runs.
 #[derive(Clone, Debug)]
 pub struct Brief {
-    pub pipeline: ObjectReference,
+    pub owner: ObjectReference,
+    /// [`Owner::LABEL`].
+    pub label: &'static str,
+    /// When the owner was made, in milliseconds.
+    pub created: i64,
+    /// The topics that tell of its runs or its tables.
+    pub journals: Vec<String>,
     /// Each consumer group, with its topic.
     pub readings: Vec<(String, String)>,
     /// The transactional id of its driver, if it has one.
     pub driver: Option<String>,
+    /// A topic that grows when it commits.
     pub positions: String,
     pub scaling: Scaling,
     /// The controller alone decides its number of pods for now.
@@ -42,26 +96,35 @@ pub struct Brief {
 }
 
 impl Brief {
-    pub fn new(pipeline: &Pipeline, plan: &StagePlan, scaling: Scaling, held: bool) -> Self {
-        let segments =
-            plan.segments.iter().filter_map(|segment| Some((segment.group.clone(), segment.input.topic()?.into())));
+    fn new<O: Owner>(owner: &O, positions: &str, scaling: Scaling) -> Self {
+        let (readings, journals, driver, held) = Default::default();
+        let created = owner.creation_timestamp().map_or(0, |time| time.0.as_millisecond());
+        let (owner, positions) = (owner.object_ref(&()), positions.into());
+        Self { owner, label: O::LABEL, created, journals, readings, driver, positions, scaling, held }
+    }
+
+    pub fn of_stage(pipeline: &Pipeline, plan: &StagePlan, scaling: Scaling, held: bool) -> Self {
         let delivery = plan.delivery.iter().map(|delivery| (delivery.group.clone(), delivery.topic.clone()));
         Self {
-            pipeline: pipeline.object_ref(&()),
-            readings: segments.chain(delivery).collect(),
+            readings: plan.readings().chain(delivery).collect(),
+            journals: plan.runs.iter().flat_map(|runs| &runs.journals).map(|journal| journal.topic.clone()).collect(),
             driver: plan.is_driver().then(|| plan.segments[0].group.clone()),
-            positions: plan.positions.clone(),
-            scaling,
             held,
+            ..Self::new(pipeline, &plan.positions, scaling)
         }
     }
 
+    pub fn of_archiver(zone: &Zone, plan: &ZonePlan, scaling: Scaling) -> Self {
+        let readings = plan.tables.iter().map(|table| (table.group(), table.topic.clone())).collect();
+        Self { readings, journals: vec![plan.notices.clone()], ..Self::new(zone, &plan.notices, scaling) }
+    }
+
     pub fn namespace(&self) -> &str {
-        self.pipeline.namespace.as_deref().unwrap_or_default()
+        self.owner.namespace.as_deref().unwrap_or_default()
     }
 
     pub fn name(&self) -> &str {
-        self.pipeline.name.as_deref().unwrap_or_default()
+        self.owner.name.as_deref().unwrap_or_default()
     }
 }
 
@@ -78,6 +141,12 @@ pub struct Notes {
     /// What a pod that runs but is not ready gives as the reason.
     pub trouble: Option<String>,
     pub degraded: bool,
+    pub generation: i32,
+    pub runs: Arc<[Run]>,
+    /// The last value of its trigger annotation that was passed on.
+    pub triggered: Option<String>,
+    /// What an archiver has last said of each table. One that is gone has no notice.
+    pub tables: Arc<BTreeMap<String, Option<Notice>>>,
     /// The fingerprint of the stage's objects when the controller last wrote them.
     pub written: String,
 }
@@ -109,59 +178,55 @@ pub struct Pulse {
 pub struct Board {
     stages: Mutex<HashMap<Key, Entry>>,
     pub pulses: Mutex<HashMap<Key, Pulse>>,
-    changed: Mutex<Vec<ObjectReference>>,
-    news: Notify,
+    /// Where the topics in [`Brief::journals`] end.
+    pub journals: Mutex<BTreeMap<String, i64>>,
+    changed: Mutex<Vec<Arc<Brief>>>,
+    pipeline_news: Notify,
+    zone_news: Notify,
 }
 
 impl Board {
-    fn with<T>(&self, pipeline: &Pipeline, stage: &str, act: impl FnOnce(&mut Entry) -> T) -> T {
+    fn with<T>(&self, owner: &impl Owner, stage: &str, act: impl FnOnce(&mut Entry) -> T) -> T {
         let mut stages = self.stages.lock();
-        let entry = stages.entry(Key::new(pipeline, stage)).or_insert_with(|| {
-            let stored = pipeline.status.iter().flat_map(|status| &status.stages).find(|known| known.name == stage);
-            let stored = stored.cloned().unwrap_or_default();
-            let notes = Notes {
-                lag: stored.lag,
-                rate: stored.rate,
-                last_scaling: stored.last_scaling,
-                last_failure: stored.last_failure.filter(|_| stored.restarts > 0),
-                restart_causes: stored.restart_causes,
-                ..Notes::default()
-            };
-            Entry { brief: None, notes, touched: Instant::now() }
-        });
+        let new = || Entry { brief: None, notes: owner.stored(stage), touched: Instant::now() };
+        let entry = stages.entry(Key::new(owner, stage)).or_insert_with(new);
         entry.touched = Instant::now();
         act(entry)
     }
 
     /// For the controller.
-    pub fn notes<T>(&self, pipeline: &Pipeline, stage: &str, act: impl FnOnce(&mut Notes) -> T) -> T {
-        self.with(pipeline, stage, |entry| act(&mut entry.notes))
+    pub fn notes<T>(&self, owner: &impl Owner, stage: &str, act: impl FnOnce(&mut Notes) -> T) -> T {
+        self.with(owner, stage, |entry| act(&mut entry.notes))
     }
 
-    pub fn publish(&self, pipeline: &Pipeline, stage: &str, brief: Brief) {
-        self.with(pipeline, stage, |entry| entry.brief = Some(Arc::new(brief)));
+    pub fn publish(&self, owner: &impl Owner, stage: &str, brief: Brief) {
+        self.with(owner, stage, |entry| entry.brief = Some(Arc::new(brief)));
     }
 
     pub fn brief(&self, key: &Key) -> Option<Arc<Brief>> {
         self.stages.lock().get(key)?.brief.clone()
     }
 
-    /// Has the controller look at the pipeline if the notes change.
+    /// Has the controller look at the owner if the notes change.
     pub fn update<T>(&self, key: &Key, change: impl FnOnce(&mut Notes) -> T) -> Option<T> {
         let mut stages = self.stages.lock();
         let Entry { brief, notes, .. } = stages.get_mut(key)?;
         let (before, result) = (notes.clone(), change(notes));
         if let Some(brief) = brief.as_ref().filter(|_| *notes != before) {
-            self.changed.lock().push(brief.pipeline.clone());
-            self.news.notify_one();
+            self.changed.lock().push(brief.clone());
+            self.news(brief.label).notify_one();
         }
         Some(result)
     }
 
-    /// Waits for pipelines whose notes have changed.
-    pub async fn changes(&self) -> Vec<ObjectReference> {
-        self.news.notified().await;
-        std::mem::take(&mut self.changed.lock())
+    fn news(&self, label: &str) -> &Notify {
+        if label == ZONE_LABEL { &self.zone_news } else { &self.pipeline_news }
+    }
+
+    /// Waits for the owners of one kind whose notes have changed.
+    pub async fn changes(&self, label: &str) -> Vec<ObjectReference> {
+        self.news(label).notified().await;
+        self.changed.lock().extract_if(.., |brief| brief.label == label).map(|brief| brief.owner.clone()).collect()
     }
 
     /// Forgets the stages that no longer run, and gives them.

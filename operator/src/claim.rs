@@ -17,7 +17,7 @@ use tailrace_engine::names::{digest, prefix};
 
 use crate::Result;
 use crate::context::{Context, Guarded, retry};
-use crate::pipeline::PIPELINE_LABEL;
+use crate::workload::PIPELINE_LABEL;
 
 const LABEL: &str = "tailrace.dev/claim";
 /// The claim's own uid. A copy that a backup restores has another, as has its Pipeline, and must not be taken for the

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::Stream;
+use futures::{Stream, StreamExt};
 use k8s_openapi::NamespaceResourceScope;
 use k8s_openapi::api::core::v1::ObjectReference;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
@@ -12,14 +12,14 @@ use kube::api::{Patch, PatchParams};
 use kube::core::DeserializeGuard;
 use kube::runtime::controller::Action;
 use kube::runtime::events::{Event, EventType, Recorder};
-use kube::runtime::reflector::{self, Store};
+use kube::runtime::reflector::{self, ObjectRef, Store};
 use kube::runtime::{WatchStreamExt, watcher};
 use kube::{Api, Client, Resource, ResourceExt};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::json;
 use tailrace_kafka::Admin;
 
-use crate::board::Board;
+use crate::board::{Board, Owner};
 use crate::catalog::Accepted;
 use crate::metrics::Metrics;
 use crate::pipeline::Turn;
@@ -81,6 +81,13 @@ impl Context {
         let changes = watcher(Api::<Guarded<K>>::all(self.client.clone()), watcher::Config::default().labels(labels));
         let changes = changes.default_backoff().modify(|object| object.meta_mut().managed_fields = None);
         (store, changes.reflect(writer).touched_objects())
+    }
+
+    /// The owners of a kind whose notes on the board change.
+    pub fn noted<O: Owner>(self: &Arc<Self>) -> impl Stream<Item = ObjectRef<Guarded<O>>> + use<O> {
+        let next = async |cx: Arc<Self>| Some((futures::stream::iter(cx.board.changes(O::LABEL).await), cx));
+        let changed = futures::stream::unfold(self.clone(), next).flatten();
+        changed.filter_map(async |owner| Some(ObjectRef::new(&owner.name?).within(&owner.namespace?)))
     }
 
     /// Calls Kafka, which blocks, on another thread.

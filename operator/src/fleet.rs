@@ -8,11 +8,12 @@ use k8s_openapi::api::apps::v1::Deployment;
 use k8s_openapi::api::core::v1::Pod;
 use kube::ResourceExt;
 use kube::runtime::reflector::Store;
+use tailrace_api::ZONE_LABEL;
 use tokio::sync::Notify;
 
 use crate::board::{Brief, Key};
 use crate::context::{Context, Guarded};
-use crate::pipeline::{PIPELINE_LABEL, stage_of};
+use crate::workload::{PIPELINE_LABEL, STAGE_LABEL, stage_of};
 
 #[derive(Clone)]
 pub struct Fleet {
@@ -52,7 +53,7 @@ pub fn is_rolled_out(deployment: &Deployment) -> bool {
 impl Fleet {
     /// The fleet, and the work that keeps it up to date.
     pub fn new(cx: &Context) -> (Self, impl Future<Output = ()> + use<>) {
-        let ((deployments, a), (pods, b)) = (cx.mirror::<Deployment>(PIPELINE_LABEL), cx.mirror::<Pod>(PIPELINE_LABEL));
+        let ((deployments, a), (pods, b)) = (cx.mirror::<Deployment>(STAGE_LABEL), cx.mirror::<Pod>(STAGE_LABEL));
         let fleet = Self { deployments, pods, changed: Arc::default() };
         let changed = fleet.changed.clone();
         let changes = futures::stream::select(a.map(drop), b.map(drop));
@@ -81,13 +82,13 @@ impl Fleet {
         live.filter(|deployment| deployment.metadata.deletion_timestamp.is_none()).filter_map(running).collect()
     }
 
-    /// Something of each pod, by its namespace, pipeline and stage.
+    /// Something of each pod, by its namespace, owner and stage.
     pub fn pods<T>(&self, view: impl Fn(&Pod) -> T) -> HashMap<[String; 3], Vec<T>> {
         let mut found: HashMap<_, Vec<T>> = HashMap::new();
         for pod in self.pods.state().iter().filter_map(|pod| pod.0.as_ref().ok()) {
-            let pipeline = pod.labels().get(PIPELINE_LABEL).cloned().unwrap_or_default();
+            let owner = pod.labels().get(PIPELINE_LABEL).or(pod.labels().get(ZONE_LABEL)).cloned().unwrap_or_default();
             found
-                .entry([pod.namespace().unwrap_or_default(), pipeline, stage_of(pod).into()])
+                .entry([pod.namespace().unwrap_or_default(), owner, stage_of(pod).into()])
                 .or_default()
                 .push(view(pod));
         }

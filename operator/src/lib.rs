@@ -7,11 +7,13 @@ mod claim;
 mod conditions;
 mod context;
 mod fleet;
+mod journals;
 mod lease;
 mod metrics;
 mod pipeline;
 mod server;
 mod supervise;
+mod workload;
 mod zone;
 
 use std::sync::Arc;
@@ -48,7 +50,7 @@ pub enum Error {
     Kubernetes(#[from] kube::Error),
     #[error(transparent)]
     Kafka(#[from] tailrace_kafka::Error),
-    #[error("the {kind} {name} exists and does not belong to this pipeline; rename the stage, or remove it")]
+    #[error("the {kind} {name} exists and belongs to something else; remove that, or choose another name")]
     Taken { kind: String, name: String },
     #[error("{0}")]
     Internal(String),
@@ -115,6 +117,7 @@ async fn lead(cx: Arc<Context>) -> Result<()> {
     parts.spawn(zone::control(cx.clone()));
     parts.spawn(claim::control(cx.clone()));
     parts.spawn(autoscale::control(cx.clone(), fleet.clone()));
+    parts.spawn(journals::control(cx.clone(), fleet.clone()));
     parts.spawn(supervise::control(cx, fleet));
     parts.join_next().await;
     Err(Error::internal("a part of the operator has ended"))

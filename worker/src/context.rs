@@ -7,6 +7,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
+use tailrace_engine::protect::Keys;
+use tailrace_lake::query::Lake;
 
 use crate::log::Log;
 use crate::{Error, Health, Metrics, Result};
@@ -33,11 +35,15 @@ pub struct Options {
     pub snapshot_after: usize,
     /// In a test: the body for each URL that an `http` step asks for. No request is made, and any other URL is a 404.
     pub responses: Option<BTreeMap<String, String>>,
+    /// Where the history of datasets is read.
+    pub lake: Option<Arc<dyn Lake>>,
+    pub keys: Keys,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { member: "local".into(), drain: Vec::new(), memory_limit: None, snapshot_after: 4 << 20, responses: None }
+        let (drain, memory_limit, responses, lake, keys) = Default::default();
+        Self { member: "local".into(), drain, memory_limit, snapshot_after: 4 << 20, responses, lake, keys }
     }
 }
 

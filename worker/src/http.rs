@@ -1,23 +1,27 @@
 //! What the connectors that reach out share: TLS, an HTTP client, and environment variables in their settings.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Duration;
 
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
 use reqwest::{Client, StatusCode};
 use tailrace_engine::plan::{Piece, Template};
 
 use crate::{Error, Result};
 
+/// Call it before any TLS. The crates bring two providers, and then rustls picks none by itself.
+#[allow(deprecated, reason = "ring is the provider that the Kubernetes client is built for")]
+pub fn choose_cryptography() {
+    let _ = rustls::crypto::ring::default_provider().install_default();
+}
+
 /// Trusts the system's certificates, or those that `SSL_CERT_FILE` names.
-#[allow(deprecated, reason = "ring is the provider that the Kubernetes client links already")]
+#[allow(deprecated, reason = "the provider is chosen once for all clients")]
 pub fn tls() -> Result<rustls::ClientConfig> {
     let mut roots = rustls::RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    let builder = rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
-    let builder = builder.with_safe_default_protocol_versions().map_err(|error| Error::Fatal(error.to_string()))?;
-    Ok(builder.with_root_certificates(roots).with_no_client_auth())
+    Ok(rustls::ClientConfig::builder().with_root_certificates(roots).with_no_client_auth())
 }
 
 pub fn variable(name: &str) -> Result<String> {
@@ -37,6 +41,14 @@ pub fn expand(text: &str, encode: impl Fn(&str, String) -> String) -> Result<Str
     Ok(expanded)
 }
 
+/// A variable is a whole URL, or else one value within it.
+pub fn database_url(text: &str) -> Result<String> {
+    expand(text, |before, value| match before.contains("://") {
+        true => utf8_percent_encode(&value, NON_ALPHANUMERIC).to_string(),
+        false => value,
+    })
+}
+
 /// It follows no redirect, which could take the headers elsewhere.
 pub fn client(headers: &BTreeMap<String, String>) -> Result<Client> {
     let mut defaults = HeaderMap::new();
@@ -52,6 +64,8 @@ pub fn client(headers: &BTreeMap<String, String>) -> Result<Client> {
         .user_agent(concat!("tailrace/", env!("CARGO_PKG_VERSION")))
         .default_headers(defaults)
         .redirect(reqwest::redirect::Policy::none())
+        .connect_timeout(Duration::from_secs(10))
+        .read_timeout(Duration::from_secs(120))
         .timeout(Duration::from_secs(10))
         .build()
         .map_err(|error| Error::Fatal(error.to_string()))

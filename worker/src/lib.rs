@@ -1,20 +1,25 @@
-//! Runs the plan of a stage: a thread for each segment, on a log that is either Kafka or memory.
+//! Runs the plans of stages and archivers: a thread for each segment or table, on a log that is either Kafka or memory.
 
+mod archive;
 mod context;
 mod format;
 mod health;
 mod http;
 pub mod log;
 mod metrics;
+mod postgres;
 mod run;
 mod server;
 mod sink;
 mod source;
 
+pub use archive::Archiver;
 pub use context::{Context, Observer, Options, Stop, Uploads};
+pub use format::{Encoder, quote_into};
 pub use health::Health;
+pub use http::choose_cryptography;
 pub use metrics::{Metrics, Totals};
-pub use run::{STARTING, run_stages};
+pub use run::{STARTING, run_all, run_stages};
 pub use server::serve_probes;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -54,7 +59,21 @@ impl From<rdkafka::error::KafkaError> for Error {
     }
 }
 
+impl From<tailrace_lake::Error> for Error {
+    fn from(error: tailrace_lake::Error) -> Self {
+        match error {
+            tailrace_lake::Error::Invalid(why) => Self::Fatal(why),
+            passing => Self::Fault(passing.to_string()),
+        }
+    }
+}
+
 impl Error {
+    /// For a part whose failure should not stop the others.
+    fn into_fault(self) -> Self {
+        if let Self::Fatal(message) = self { Self::Fault(message) } else { self }
+    }
+
     /// Says where it happened.
     fn within(self, place: &str) -> Self {
         match self {

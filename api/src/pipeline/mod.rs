@@ -2,6 +2,8 @@
 
 mod lookup;
 mod pod;
+mod pull;
+mod run;
 mod scaling;
 mod sink;
 mod source;
@@ -17,7 +19,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{DatasetName, NAME, Span};
-pub use {lookup::*, pod::*, scaling::*, sink::*, source::*, stateful::*, status::*, step::*, window::*};
+pub use {
+    lookup::*, pod::*, pull::*, run::*, scaling::*, sink::*, source::*, stateful::*, status::*, step::*, window::*,
+};
 
 /// A Pipeline reads records, passes them through steps and writes the results, exactly once.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -39,6 +43,10 @@ pub use {lookup::*, pod::*, scaling::*, sink::*, source::*, stateful::*, status:
     printcolumn = r#"{"name": "Message", "type": "string", "priority": 1, "jsonPath": ".status.conditions[?(@.type==\"Ready\")].message"}"#
 )]
 #[serde(rename_all = "camelCase")]
+#[schemars(extend("x-kubernetes-validations" = [{
+    "rule": "!has(oldSelf.replay) || (has(self.replay) && self.replay.generation >= oldSelf.replay.generation)",
+    "message": "replay.generation can only grow"
+}]))]
 pub struct PipelineSpec {
     /// The number of partitions of each topic that this pipeline creates, and so the most workers that can share
     /// one. It cannot be changed, because it decides where each key lives.
@@ -55,6 +63,9 @@ pub struct PipelineSpec {
     /// Stops all pods. Positions and state are kept, and the pipeline goes on from there when this is unset.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub suspend: bool,
+    /// Recomputes the pipeline from history, with new state, and replaces its datasets and those computed from them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub replay: Option<Replay>,
     /// Keyed data that every worker holds in memory. A `sql` step joins with a table by its name.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 64), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
@@ -66,6 +77,19 @@ pub struct PipelineSpec {
     /// Settings for the pods of all stages.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pod: Option<PodSettings>,
+}
+
+/// A request to compute a pipeline again.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Replay {
+    /// Raise it for each replay.
+    #[schemars(range(min = 1, max = 1_000_000))]
+    pub generation: i32,
+    /// `earliest`, or a time such as `2026-01-31T00:00:00Z`. Records that arrived before it are left out, and so are
+    /// the rows that were made of them.
+    #[serde(default = "source::earliest")]
+    #[schemars(length(max = 40))]
+    pub from: String,
 }
 
 fn default_partitions() -> i32 {
@@ -91,7 +115,7 @@ pub struct Stage {
     /// Where the rows go. A stage that another stage reads needs none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sink: Option<Sink>,
-    /// Bounds for the number of workers, which follows the lag. A stage with a `file` or `upload` source always has one pod.
+    /// Bounds for the number of workers, which follows the lag. A source outside Kafka always has one pod.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scaling: Option<Scaling>,
     /// Settings for this stage's pods, laid over those of the pipeline.

@@ -5,10 +5,10 @@ use std::{collections::BTreeMap, fmt};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{exactly_one, only};
+use super::{HttpSource, MongoSource, SqlSource, exactly_one, only};
 use crate::{DatasetName, NAME, Span};
 
-const KINDS: &[&str] = &["kafka", "stage", "dataset", "file", "upload"];
+const KINDS: &[&str] = &["kafka", "stage", "dataset", "file", "upload", "http", "postgres", "mysql", "mongodb"];
 pub(crate) const TOPIC: &str = "^[-._a-zA-Z0-9]+$";
 
 /// One kind of source, beside the fields that say how its records are read.
@@ -23,7 +23,8 @@ pub struct Source {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(pattern(NAME), length(max = 40))]
     pub stage: Option<String>,
-    /// Reads a dataset, `zone/name`. Without a `schema` it has the types that its writer gives it.
+    /// Reads a dataset, `zone/name`: its history, then its topic. Without a `schema` it has the types that its writer
+    /// gives it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dataset: Option<DatasetName>,
     /// Reads files, each once.
@@ -33,6 +34,18 @@ pub struct Source {
     /// name. Write `upload: {}`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub upload: Option<UploadSource>,
+    /// Polls an HTTP API.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub http: Option<HttpSource>,
+    /// Reads a table or query of PostgreSQL.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub postgres: Option<SqlSource>,
+    /// Reads a table or query of MySQL or MariaDB.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mysql: Option<SqlSource>,
+    /// Reads a collection of MongoDB.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mongodb: Option<MongoSource>,
     /// How records are written: `json` (the default; an object per message or line), `csv` or `text` (each line
     /// fills one column, which is called `line` unless `schema` names it).
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -64,6 +77,17 @@ pub struct Source {
     /// A BOOLEAN column. A row in which it is true deletes the row of its key.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub deleted_column: Option<String>,
+    /// Each run, file or upload holds the whole table. Only its inserts, updates and deletes go on. It needs a `key`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub snapshot: bool,
+    /// Lets a snapshot without any record delete all rows. Otherwise such a run fails.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub allow_empty: bool,
+    /// Cron lines in UTC, such as `30 2 * * *`, on which a source outside Kafka is read. Without any, an API, a database
+    /// or a URL is read once and on each trigger, and files are read as they come.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 32))]
+    pub schedule: Vec<String>,
 }
 
 /// When each row happened.
@@ -114,6 +138,10 @@ pub enum SourceKind<'a> {
     Dataset(&'a DatasetName),
     File(&'a FileSource),
     Upload,
+    Http(&'a HttpSource),
+    Postgres(&'a SqlSource),
+    Mysql(&'a SqlSource),
+    Mongodb(&'a MongoSource),
 }
 
 impl Source {
@@ -124,8 +152,17 @@ impl Source {
             self.dataset.as_ref().map(SourceKind::Dataset),
             self.file.as_ref().map(SourceKind::File),
             self.upload.as_ref().map(|_| SourceKind::Upload),
+            self.http.as_ref().map(SourceKind::Http),
+            self.postgres.as_ref().map(SourceKind::Postgres),
+            self.mysql.as_ref().map(SourceKind::Mysql),
+            self.mongodb.as_ref().map(SourceKind::Mongodb),
         ];
         only(KINDS, variants)
+    }
+
+    /// Whether it is outside Kafka.
+    pub fn is_driven(&self) -> bool {
+        self.kafka.is_none() && self.stage.is_none() && self.dataset.is_none()
     }
 }
 
@@ -143,14 +180,15 @@ pub struct KafkaSource {
     pub start_from: String,
 }
 
-fn earliest() -> String {
+pub(super) fn earliest() -> String {
     "earliest".into()
 }
 
 /// Files to read.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct FileSource {
-    /// A file, a folder or a glob. In a cluster it must lie on one of `pod.volumes`, and is watched for new files.
+    /// A file, a folder or a glob, on one of `pod.volumes` or as `s3://BUCKET/PATH`, which is watched for new files; or an
+    /// `http(s)://` URL. S3 takes its settings from `AWS_` variables in `pod.env`.
     #[schemars(length(min = 1, max = 4096))]
     pub path: String,
 }

@@ -6,7 +6,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{DatasetName, Format};
+use crate::{DatasetName, Format, Run};
 
 /// What the operator reports about a Pipeline.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -70,6 +70,12 @@ pub struct StageStatus {
     /// Where it takes uploads, inside the cluster.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub url: Option<String>,
+    /// How often it has been replayed, by its own pipeline or by those that it reads.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub generation: i32,
+    /// Its last runs, oldest first. `tailrace query` has all of them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub runs: Vec<Run>,
 }
 
 /// A change to the number of a stage's workers.
@@ -92,6 +98,9 @@ pub struct WrittenDataset {
     pub dataset: DatasetName,
     #[serde(flatten)]
     pub content: DatasetContent,
+    /// The datasets and outside sources that its rows are made of.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sources: Vec<String>,
 }
 
 /// What a dataset's messages hold.
@@ -106,4 +115,17 @@ pub struct DatasetContent {
     /// The columns by which a row replaces an earlier one. An append-only dataset has none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub key: Vec<String>,
+    /// How often a replay has replaced its rows.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub generation: i32,
+    /// The columns that are encrypted under its zone's key.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub protected: Vec<String>,
+    /// The zone under whose key its untyped records are encrypted whole.
+    #[serde(rename = "sealedBy", skip_serializing_if = "Option::is_none")]
+    pub sealed_by: Option<String>,
+}
+
+fn is_zero(number: &i32) -> bool {
+    *number == 0
 }

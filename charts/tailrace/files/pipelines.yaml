@@ -338,6 +338,26 @@ spec:
                     - name
                     x-kubernetes-list-type: map
                 type: object
+              replay:
+                description: Recomputes the pipeline from history, with new state, and replaces its datasets and those computed from them.
+                nullable: true
+                properties:
+                  from:
+                    default: earliest
+                    description: |-
+                      `earliest`, or a time such as `2026-01-31T00:00:00Z`. Records that arrived before it are left out, and so are
+                      the rows that were made of them.
+                    maxLength: 40
+                    type: string
+                  generation:
+                    description: Raise it for each replay.
+                    format: int32
+                    maximum: 1000000.0
+                    minimum: 1.0
+                    type: integer
+                required:
+                - generation
+                type: object
               stages:
                 description: Each stage has one source, a list of steps and one sink, and runs as one Deployment.
                 items:
@@ -627,7 +647,7 @@ spec:
                           x-kubernetes-list-type: map
                       type: object
                     scaling:
-                      description: Bounds for the number of workers, which follows the lag. A stage with a `file` or `upload` source always has one pod.
+                      description: Bounds for the number of workers, which follows the lag. A source outside Kafka always has one pod.
                       nullable: true
                       properties:
                         catchUp:
@@ -779,8 +799,13 @@ spec:
                             type: array
                           description: For a column of the schema, the other names that its field may have.
                           type: object
+                        allowEmpty:
+                          description: Lets a snapshot without any record delete all rows. Otherwise such a run fails.
+                          type: boolean
                         dataset:
-                          description: Reads a dataset, `zone/name`. Without a `schema` it has the types that its writer gives it.
+                          description: |-
+                            Reads a dataset, `zone/name`: its history, then its topic. Without a `schema` it has the types that its writer
+                            gives it.
                           maxLength: 127
                           nullable: true
                           pattern: ^[a-z]([-a-z0-9]{0,61}[a-z0-9])?/[a-z0-9]([-_a-z0-9]{0,61}[a-z0-9])?$
@@ -794,7 +819,9 @@ spec:
                           nullable: true
                           properties:
                             path:
-                              description: A file, a folder or a glob. In a cluster it must lie on one of `pod.volumes`, and is watched for new files.
+                              description: |-
+                                A file, a folder or a glob, on one of `pod.volumes` or as `s3://BUCKET/PATH`, which is watched for new files; or an
+                                `http(s)://` URL. S3 takes its settings from `AWS_` variables in `pod.env`.
                               maxLength: 4096
                               minLength: 1
                               type: string
@@ -818,6 +845,76 @@ spec:
                             Without a header, cells fill the columns in order.
                           nullable: true
                           type: boolean
+                        http:
+                          description: Polls an HTTP API.
+                          nullable: true
+                          properties:
+                            forEach:
+                              description: One of the pipeline's tables. A run asks once for each of its rows.
+                              nullable: true
+                              type: string
+                            headers:
+                              additionalProperties:
+                                type: string
+                              description: Headers for each request. `${NAME}` stands for an environment variable of the pod.
+                              type: object
+                            paging:
+                              description: How to get the next page. Without it, a `Link` header with `rel="next"` is followed.
+                              nullable: true
+                              properties:
+                                cursor:
+                                  description: Sends a field of each response with the next request.
+                                  nullable: true
+                                  properties:
+                                    field:
+                                      description: The field of a response that holds it, such as `meta.next_cursor`.
+                                      type: string
+                                    parameter:
+                                      description: The query parameter that takes it.
+                                      type: string
+                                  required:
+                                  - field
+                                  - parameter
+                                  type: object
+                                next:
+                                  description: The field of a response that holds the next page's URL, such as `links.next`.
+                                  nullable: true
+                                  type: string
+                                offset:
+                                  description: A query parameter that counts the records so far, until a page is empty.
+                                  nullable: true
+                                  type: string
+                                page:
+                                  description: A query parameter that counts pages until one is empty. It starts at its value in the URL, or else at 1.
+                                  nullable: true
+                                  type: string
+                              type: object
+                              x-kubernetes-validations:
+                              - message: set exactly one of next, page, offset, cursor
+                                rule: '(has(self.next) ? 1 : 0) + (has(self.page) ? 1 : 0) + (has(self.offset) ? 1 : 0) + (has(self.cursor) ? 1 : 0) == 1'
+                            perMinute:
+                              description: The most requests in a minute.
+                              format: int32
+                              maximum: 100000000.0
+                              minimum: 1.0
+                              nullable: true
+                              type: integer
+                            records:
+                              description: |-
+                                The field of a JSON response that holds the list of records, such as `data.items`. Without it, a list gives its
+                                items and an object gives itself.
+                              nullable: true
+                              type: string
+                            url:
+                              description: |-
+                                The URL. `${NAME}` stands for an environment variable of the pod, and with `forEach`, `{column}` for a value of
+                                the table's row.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - url
+                          type: object
                         kafka:
                           description: Reads a Kafka topic.
                           nullable: true
@@ -845,12 +942,103 @@ spec:
                             type: string
                           maxItems: 32
                           type: array
+                        mongodb:
+                          description: Reads a collection of MongoDB.
+                          nullable: true
+                          properties:
+                            collection:
+                              description: The collection.
+                              maxLength: 255
+                              minLength: 1
+                              type: string
+                            filter:
+                              description: 'A query document in Extended JSON, such as `{"active": true}`.'
+                              maxLength: 65536
+                              nullable: true
+                              type: string
+                            url:
+                              description: |-
+                                The server and its database, such as `mongodb://app:${PASSWORD}@db/shop`. `${NAME}` stands for an environment
+                                variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - collection
+                          - url
+                          type: object
+                        mysql:
+                          description: Reads a table or query of MySQL or MariaDB.
+                          nullable: true
+                          properties:
+                            query:
+                              description: A `SELECT` in the database's own dialect.
+                              maxLength: 65536
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            table:
+                              description: The table, as `name` or `schema.name`.
+                              maxLength: 255
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            url:
+                              description: |-
+                                The database, such as `postgres://app:${PASSWORD}@db/shop` or `mysql://app:${PASSWORD}@db/shop`. `${NAME}` stands
+                                for an environment variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - url
+                          type: object
+                          x-kubernetes-validations:
+                          - message: set exactly one of table, query
+                            rule: '(has(self.table) ? 1 : 0) + (has(self.query) ? 1 : 0) == 1'
+                        postgres:
+                          description: Reads a table or query of PostgreSQL.
+                          nullable: true
+                          properties:
+                            query:
+                              description: A `SELECT` in the database's own dialect.
+                              maxLength: 65536
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            table:
+                              description: The table, as `name` or `schema.name`.
+                              maxLength: 255
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            url:
+                              description: |-
+                                The database, such as `postgres://app:${PASSWORD}@db/shop` or `mysql://app:${PASSWORD}@db/shop`. `${NAME}` stands
+                                for an environment variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - url
+                          type: object
+                          x-kubernetes-validations:
+                          - message: set exactly one of table, query
+                            rule: '(has(self.table) ? 1 : 0) + (has(self.query) ? 1 : 0) == 1'
                         publishRaw:
                           description: A dataset, `zone/name`, that gets each record as it came, before it is parsed.
                           maxLength: 127
                           nullable: true
                           pattern: ^[a-z]([-a-z0-9]{0,61}[a-z0-9])?/[a-z0-9]([-_a-z0-9]{0,61}[a-z0-9])?$
                           type: string
+                        schedule:
+                          description: |-
+                            Cron lines in UTC, such as `30 2 * * *`, on which a source outside Kafka is read. Without any, an API, a database
+                            or a URL is read once and on each trigger, and files are read as they come.
+                          items:
+                            type: string
+                          maxItems: 32
+                          type: array
                         schema:
                           description: |-
                             SQL column definitions, such as `id BIGINT NOT NULL, tags ARRAY<VARCHAR>`. Fields fill columns by name,
@@ -860,6 +1048,9 @@ spec:
                           minLength: 1
                           nullable: true
                           type: string
+                        snapshot:
+                          description: Each run, file or upload holds the whole table. Only its inserts, updates and deletes go on. It needs a `key`.
+                          type: boolean
                         stage:
                           description: Reads the output of another stage of this pipeline, with its types.
                           maxLength: 40
@@ -918,8 +1109,8 @@ spec:
                           type: object
                       type: object
                       x-kubernetes-validations:
-                      - message: set exactly one of kafka, stage, dataset, file, upload
-                        rule: '(has(self.kafka) ? 1 : 0) + (has(self.stage) ? 1 : 0) + (has(self.dataset) ? 1 : 0) + (has(self.file) ? 1 : 0) + (has(self.upload) ? 1 : 0) == 1'
+                      - message: set exactly one of kafka, stage, dataset, file, upload, http, postgres, mysql, mongodb
+                        rule: '(has(self.kafka) ? 1 : 0) + (has(self.stage) ? 1 : 0) + (has(self.dataset) ? 1 : 0) + (has(self.file) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.http) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.mysql) ? 1 : 0) + (has(self.mongodb) ? 1 : 0) == 1'
                     steps:
                       description: What happens to each row, in order.
                       items:
@@ -1320,8 +1511,13 @@ spec:
                             type: array
                           description: For a column of the schema, the other names that its field may have.
                           type: object
+                        allowEmpty:
+                          description: Lets a snapshot without any record delete all rows. Otherwise such a run fails.
+                          type: boolean
                         dataset:
-                          description: Reads a dataset, `zone/name`. Without a `schema` it has the types that its writer gives it.
+                          description: |-
+                            Reads a dataset, `zone/name`: its history, then its topic. Without a `schema` it has the types that its writer
+                            gives it.
                           maxLength: 127
                           nullable: true
                           pattern: ^[a-z]([-a-z0-9]{0,61}[a-z0-9])?/[a-z0-9]([-_a-z0-9]{0,61}[a-z0-9])?$
@@ -1335,7 +1531,9 @@ spec:
                           nullable: true
                           properties:
                             path:
-                              description: A file, a folder or a glob. In a cluster it must lie on one of `pod.volumes`, and is watched for new files.
+                              description: |-
+                                A file, a folder or a glob, on one of `pod.volumes` or as `s3://BUCKET/PATH`, which is watched for new files; or an
+                                `http(s)://` URL. S3 takes its settings from `AWS_` variables in `pod.env`.
                               maxLength: 4096
                               minLength: 1
                               type: string
@@ -1359,6 +1557,76 @@ spec:
                             Without a header, cells fill the columns in order.
                           nullable: true
                           type: boolean
+                        http:
+                          description: Polls an HTTP API.
+                          nullable: true
+                          properties:
+                            forEach:
+                              description: One of the pipeline's tables. A run asks once for each of its rows.
+                              nullable: true
+                              type: string
+                            headers:
+                              additionalProperties:
+                                type: string
+                              description: Headers for each request. `${NAME}` stands for an environment variable of the pod.
+                              type: object
+                            paging:
+                              description: How to get the next page. Without it, a `Link` header with `rel="next"` is followed.
+                              nullable: true
+                              properties:
+                                cursor:
+                                  description: Sends a field of each response with the next request.
+                                  nullable: true
+                                  properties:
+                                    field:
+                                      description: The field of a response that holds it, such as `meta.next_cursor`.
+                                      type: string
+                                    parameter:
+                                      description: The query parameter that takes it.
+                                      type: string
+                                  required:
+                                  - field
+                                  - parameter
+                                  type: object
+                                next:
+                                  description: The field of a response that holds the next page's URL, such as `links.next`.
+                                  nullable: true
+                                  type: string
+                                offset:
+                                  description: A query parameter that counts the records so far, until a page is empty.
+                                  nullable: true
+                                  type: string
+                                page:
+                                  description: A query parameter that counts pages until one is empty. It starts at its value in the URL, or else at 1.
+                                  nullable: true
+                                  type: string
+                              type: object
+                              x-kubernetes-validations:
+                              - message: set exactly one of next, page, offset, cursor
+                                rule: '(has(self.next) ? 1 : 0) + (has(self.page) ? 1 : 0) + (has(self.offset) ? 1 : 0) + (has(self.cursor) ? 1 : 0) == 1'
+                            perMinute:
+                              description: The most requests in a minute.
+                              format: int32
+                              maximum: 100000000.0
+                              minimum: 1.0
+                              nullable: true
+                              type: integer
+                            records:
+                              description: |-
+                                The field of a JSON response that holds the list of records, such as `data.items`. Without it, a list gives its
+                                items and an object gives itself.
+                              nullable: true
+                              type: string
+                            url:
+                              description: |-
+                                The URL. `${NAME}` stands for an environment variable of the pod, and with `forEach`, `{column}` for a value of
+                                the table's row.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - url
+                          type: object
                         kafka:
                           description: Reads a Kafka topic.
                           nullable: true
@@ -1386,12 +1654,103 @@ spec:
                             type: string
                           maxItems: 32
                           type: array
+                        mongodb:
+                          description: Reads a collection of MongoDB.
+                          nullable: true
+                          properties:
+                            collection:
+                              description: The collection.
+                              maxLength: 255
+                              minLength: 1
+                              type: string
+                            filter:
+                              description: 'A query document in Extended JSON, such as `{"active": true}`.'
+                              maxLength: 65536
+                              nullable: true
+                              type: string
+                            url:
+                              description: |-
+                                The server and its database, such as `mongodb://app:${PASSWORD}@db/shop`. `${NAME}` stands for an environment
+                                variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - collection
+                          - url
+                          type: object
+                        mysql:
+                          description: Reads a table or query of MySQL or MariaDB.
+                          nullable: true
+                          properties:
+                            query:
+                              description: A `SELECT` in the database's own dialect.
+                              maxLength: 65536
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            table:
+                              description: The table, as `name` or `schema.name`.
+                              maxLength: 255
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            url:
+                              description: |-
+                                The database, such as `postgres://app:${PASSWORD}@db/shop` or `mysql://app:${PASSWORD}@db/shop`. `${NAME}` stands
+                                for an environment variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - url
+                          type: object
+                          x-kubernetes-validations:
+                          - message: set exactly one of table, query
+                            rule: '(has(self.table) ? 1 : 0) + (has(self.query) ? 1 : 0) == 1'
+                        postgres:
+                          description: Reads a table or query of PostgreSQL.
+                          nullable: true
+                          properties:
+                            query:
+                              description: A `SELECT` in the database's own dialect.
+                              maxLength: 65536
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            table:
+                              description: The table, as `name` or `schema.name`.
+                              maxLength: 255
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            url:
+                              description: |-
+                                The database, such as `postgres://app:${PASSWORD}@db/shop` or `mysql://app:${PASSWORD}@db/shop`. `${NAME}` stands
+                                for an environment variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - url
+                          type: object
+                          x-kubernetes-validations:
+                          - message: set exactly one of table, query
+                            rule: '(has(self.table) ? 1 : 0) + (has(self.query) ? 1 : 0) == 1'
                         publishRaw:
                           description: A dataset, `zone/name`, that gets each record as it came, before it is parsed.
                           maxLength: 127
                           nullable: true
                           pattern: ^[a-z]([-a-z0-9]{0,61}[a-z0-9])?/[a-z0-9]([-_a-z0-9]{0,61}[a-z0-9])?$
                           type: string
+                        schedule:
+                          description: |-
+                            Cron lines in UTC, such as `30 2 * * *`, on which a source outside Kafka is read. Without any, an API, a database
+                            or a URL is read once and on each trigger, and files are read as they come.
+                          items:
+                            type: string
+                          maxItems: 32
+                          type: array
                         schema:
                           description: |-
                             SQL column definitions, such as `id BIGINT NOT NULL, tags ARRAY<VARCHAR>`. Fields fill columns by name,
@@ -1401,6 +1760,9 @@ spec:
                           minLength: 1
                           nullable: true
                           type: string
+                        snapshot:
+                          description: Each run, file or upload holds the whole table. Only its inserts, updates and deletes go on. It needs a `key`.
+                          type: boolean
                         stage:
                           description: Reads the output of another stage of this pipeline, with its types.
                           maxLength: 40
@@ -1459,8 +1821,8 @@ spec:
                           type: object
                       type: object
                       x-kubernetes-validations:
-                      - message: set exactly one of kafka, stage, dataset, file, upload
-                        rule: '(has(self.kafka) ? 1 : 0) + (has(self.stage) ? 1 : 0) + (has(self.dataset) ? 1 : 0) + (has(self.file) ? 1 : 0) + (has(self.upload) ? 1 : 0) == 1'
+                      - message: set exactly one of kafka, stage, dataset, file, upload, http, postgres, mysql, mongodb
+                        rule: '(has(self.kafka) ? 1 : 0) + (has(self.stage) ? 1 : 0) + (has(self.dataset) ? 1 : 0) + (has(self.file) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.http) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.mysql) ? 1 : 0) + (has(self.mongodb) ? 1 : 0) == 1'
                   required:
                   - key
                   - name
@@ -1474,6 +1836,9 @@ spec:
             required:
             - stages
             type: object
+            x-kubernetes-validations:
+            - message: replay.generation can only grow
+              rule: '!has(oldSelf.replay) || (has(self.replay) && self.replay.generation >= oldSelf.replay.generation)'
           status:
             description: What the operator reports about a Pipeline.
             nullable: true
@@ -1541,6 +1906,10 @@ spec:
                 items:
                   description: One running stage.
                   properties:
+                    generation:
+                      description: How often it has been replayed, by its own pipeline or by those that it reads.
+                      format: int32
+                      type: integer
                     lag:
                       description: How many records wait for it. Behind another stage this is an estimate. It is absent while Kafka does not tell.
                       format: int64
@@ -1606,6 +1975,106 @@ spec:
                       description: How often one of its pods has failed or was taken away.
                       format: int32
                       type: integer
+                    runs:
+                      description: Its last runs, oldest first. `tailrace query` has all of them.
+                      items:
+                        description: One reading of a file, an upload, an API or a database.
+                        properties:
+                          cause:
+                            default: ''
+                            description: '`start`, `schedule`, `trigger`, `file` or `upload`.'
+                            type: string
+                          deleted:
+                            description: 'Of a snapshot: the rows that are gone.'
+                            format: int64
+                            nullable: true
+                            type: integer
+                          duplicates:
+                            description: 'Of a snapshot: the rows whose key an earlier row had. They are dead letters.'
+                            format: int64
+                            nullable: true
+                            type: integer
+                          ended:
+                            description: When it ended.
+                            nullable: true
+                            type: string
+                          error:
+                            description: Why it failed or is incomplete.
+                            nullable: true
+                            type: string
+                          file:
+                            description: The file or upload that it read.
+                            nullable: true
+                            type: string
+                          id:
+                            default: 0
+                            description: Grows from each run of a stage to the next.
+                            format: int64
+                            type: integer
+                          inserted:
+                            description: 'Of a snapshot: the rows with a new key.'
+                            format: int64
+                            nullable: true
+                            type: integer
+                          records:
+                            default: 0
+                            description: The records that it read.
+                            format: int64
+                            type: integer
+                          rejected:
+                            default: 0
+                            description: Those that became dead letters.
+                            format: int64
+                            type: integer
+                          revision:
+                            default: ''
+                            description: Stands for the stage's plan. It ends the name of the plan's ConfigMap.
+                            type: string
+                          started:
+                            default: ''
+                            description: When it started.
+                            type: string
+                          state:
+                            default: Running
+                            description: |-
+                              `Running`, `Succeeded`, `Failed`, or `Incomplete` for a snapshot that deleted nothing because some of its records
+                              could not be read.
+                            enum:
+                            - Running
+                            - Succeeded
+                            - Incomplete
+                            - Failed
+                            type: string
+                          trigger:
+                            description: The value of the trigger annotation that it answers.
+                            nullable: true
+                            type: string
+                          updated:
+                            description: 'Of a snapshot: the rows that have changed.'
+                            format: int64
+                            nullable: true
+                            type: integer
+                          versions:
+                            description: The table versions that hold it. A run that changed nothing has none.
+                            items:
+                              description: A version of a dataset's table.
+                              properties:
+                                dataset:
+                                  description: '`zone/name`.'
+                                  maxLength: 127
+                                  pattern: ^[a-z]([-a-z0-9]{0,61}[a-z0-9])?/[a-z0-9]([-_a-z0-9]{0,61}[a-z0-9])?$
+                                  type: string
+                                version:
+                                  description: The version.
+                                  format: int64
+                                  type: integer
+                              required:
+                              - dataset
+                              - version
+                              type: object
+                            type: array
+                        type: object
+                      type: array
                     url:
                       description: Where it takes uploads, inside the cluster.
                       nullable: true
@@ -1636,8 +2105,17 @@ spec:
                       - csv
                       - text
                       type: string
+                    generation:
+                      description: How often a replay has replaced its rows.
+                      format: int32
+                      type: integer
                     key:
                       description: The columns by which a row replaces an earlier one. An append-only dataset has none.
+                      items:
+                        type: string
+                      type: array
+                    protected:
+                      description: The columns that are encrypted under its zone's key.
                       items:
                         type: string
                       type: array
@@ -1645,6 +2123,15 @@ spec:
                       description: Its columns. An untyped dataset has none.
                       nullable: true
                       type: string
+                    sealedBy:
+                      description: The zone under whose key its untyped records are encrypted whole.
+                      nullable: true
+                      type: string
+                    sources:
+                      description: The datasets and outside sources that its rows are made of.
+                      items:
+                        type: string
+                      type: array
                   required:
                   - dataset
                   type: object

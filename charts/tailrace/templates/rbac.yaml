@@ -18,7 +18,8 @@ rules:
   - {apiGroups: [apps], resources: [deployments], verbs: [get, list, watch, create, patch, delete]}
   - {apiGroups: [""], resources: [configmaps, services], verbs: [get, list, watch, create, patch, delete]}
   - {apiGroups: [""], resources: [pods], verbs: [list, watch, delete]}
-  # It makes the tokens for uploads, and can read no Secret.
+  - {apiGroups: [""], resources: [persistentvolumeclaims], verbs: [get, create, patch]}
+  # It makes tokens and keys, and can read no Secret.
   - {apiGroups: [""], resources: [secrets], verbs: [create]}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create, patch]}
 ---

@@ -6,37 +6,40 @@ use std::time::Duration;
 
 use anyhow::Result;
 use tailrace_engine::names::prefix;
-use tailrace_engine::plan::{PipelinePlan, StagePlan, retiring_topics, state_conflict};
+use tailrace_engine::plan::{PipelinePlan, StagePlan, ZonePlan, retiring_topics, state_conflict};
 use tailrace_kafka::{Admin, Settings};
 use tailrace_worker::log::KafkaLog;
 use tailrace_worker::{Context, Options, run_stages};
 use tokio::runtime::Runtime;
 
 use super::Args;
-use super::lake::Lake;
-use crate::{misuse, process};
+use super::folder::Folder;
+use crate::{misuse, place, process};
 
 pub fn prepare(
     servers: &str,
     args: &Args,
     plans: &[PipelinePlan],
+    zones: &[ZonePlan],
     runtime: &Runtime,
     options: Options,
-) -> Result<(Context, Lake)> {
-    let (lake, admin) =
-        (Lake::open(&args.lake)?, Arc::new(Admin::new(&Settings { bootstrap_servers: servers.into() })?));
+) -> Result<(Context, Folder)> {
+    let (folder, admin) = (
+        Folder::open(&place::own_folder(args.lake.as_deref()))?,
+        Arc::new(Admin::new(&Settings { bootstrap_servers: servers.into() })?),
+    );
     let context = |options: Options| {
         Context::new(
             Arc::new(KafkaLog::new(admin.clone())),
             runtime.handle().clone(),
-            Options { member: lake.member.clone(), ..options },
+            Options { member: folder.member.clone(), ..options },
         )
     };
     for plan in plans {
         let prefix = prefix(&args.namespace, &plan.name);
         let id = format!("{servers} {prefix}");
         let existing = admin.topics()?;
-        let mut before = lake.plans(&id)?;
+        let mut before = folder.plans(&id)?;
         before.retain(|old| existing.contains(&old.positions));
         for (old, new) in
             before.iter().filter_map(|old| Some((old, plan.stages.iter().find(|new| new.stage == old.stage)?)))
@@ -46,7 +49,17 @@ pub fn prepare(
         let retiring = retiring_topics(&before, &plan.stages);
         if !is_drained(&admin, &retiring)? {
             let topics = retiring.iter().map(|(topic, _)| topic.to_string()).collect();
-            drain(&context(Options { drain: topics, ..Options::default() })?, &admin, &before, &retiring)?;
+            drain(
+                &context(Options {
+                    drain: topics,
+                    keys: options.keys.clone(),
+                    lake: options.lake.clone(),
+                    ..Options::default()
+                })?,
+                &admin,
+                &before,
+                &retiring,
+            )?;
         }
         admin.create(&plan.topics)?;
         // Without the last plans, nothing says that a topic which is not in this one has been read to its end.
@@ -56,11 +69,15 @@ pub fn prepare(
         {
             tracing::warn!("{error}");
         }
-        lake.keep_plans(&id, &plan.stages)?;
+        folder.keep_plans(&id, &plan.stages)?;
     }
+    for (dataset, content) in plans.iter().flat_map(|plan| &plan.writes).filter(|(_, content)| content.generation > 0) {
+        admin.retire(&args.namespace, dataset, content.generation)?;
+    }
+    admin.create(&zones.iter().flat_map(ZonePlan::topics).collect::<Vec<_>>())?;
     let cx = context(options)?;
     process::stop_on_signal(runtime, cx.stop.clone())?;
-    Ok((cx, lake))
+    Ok((cx, folder))
 }
 
 fn is_drained(admin: &Admin, topics: &[(&str, &str)]) -> Result<bool> {

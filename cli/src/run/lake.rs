@@ -1,92 +1,73 @@
-//! The folder in which `run --kafka` keeps what a cluster keeps in Kubernetes.
+//! Does for a run with `--lake` what the Zone controller does in a cluster.
 
-use std::fs::{self, File};
-use std::io::Write;
-use std::net::SocketAddr;
-use std::os::unix::fs::OpenOptionsExt;
-use std::path::{Path, PathBuf};
+use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::{Context, Result};
-use tailrace_engine::names::digest;
-use tailrace_engine::plan::StagePlan;
-use tailrace_worker::Uploads;
+use anyhow::Result;
+use tailrace_api::DatasetName;
+use tailrace_engine::names::{dataset_topic, runs_topic};
+use tailrace_engine::plan::{ArchivePlan, Catalog, Dataset, PipelinePlan, ZonePlan};
+use tailrace_lake::query::tables;
+use tailrace_lake::{Mark, Store, ZoneNote};
 
-use crate::process;
+use super::memory::Stored;
+use crate::place;
 
 pub struct Lake {
-    folder: PathBuf,
-    /// This process's name in consumer groups. The next process in the folder gets it again, and so takes over at
-    /// once; one that runs at the same time gets another.
-    pub member: String,
-    /// Only the first process in a folder runs the stages that have a driver. The others are further workers.
-    pub drives: bool,
-    _lock: File,
-}
-
-fn random() -> Result<String> {
-    let mut bytes = [0; 24];
-    getrandom::fill(&mut bytes).map_err(anyhow::Error::msg)?;
-    Ok(hex::encode(bytes))
+    pub store: Store,
+    tables: BTreeMap<DatasetName, Mark>,
 }
 
 impl Lake {
-    pub fn open(folder: &Path) -> Result<Self> {
-        let open = || -> Result<Self> {
-            let folder = folder.join("_run");
-            fs::create_dir_all(&folder)?;
-            for number in 0.. {
-                let path = folder.join(format!("member-{number}"));
-                let mut lock = File::options().create(true).append(true).open(&path)?;
-                match lock.try_lock() {
-                    Err(fs::TryLockError::WouldBlock) => continue,
-                    result => result?,
-                }
-                if lock.metadata()?.len() == 0 {
-                    write!(lock, "run-{}", digest(random()?))?;
-                }
-                return Ok(Self { member: fs::read_to_string(path)?, drives: number == 0, folder, _lock: lock });
-            }
-            anyhow::bail!("all names are taken")
+    pub async fn open(location: &str) -> Result<Self> {
+        let store = place::create(location)?;
+        Ok(Self { tables: tables(&store).await?.into_iter().map(|(name, _, mark)| (name, mark)).collect(), store })
+    }
+
+    pub fn datasets(&self) -> impl Iterator<Item = (DatasetName, Dataset)> {
+        self.tables.iter().map(|(name, mark)| (name.clone(), Dataset { writer: None, content: mark.content.clone() }))
+    }
+
+    pub fn stored(&self, namespace: &str) -> Stored {
+        self.tables
+            .iter()
+            .map(|(name, mark)| (dataset_topic(namespace, name, mark.content.generation), mark.clone()))
+            .collect()
+    }
+
+    /// The archivers' plans: for the zones that the manifests have, and for those that the pipelines fill.
+    pub async fn zones(&self, catalog: &Catalog, plans: &[PipelinePlan]) -> Result<Vec<ZonePlan>> {
+        let (namespace, mut zones) = (&catalog.namespace, Vec::new());
+        let has_runs = |zone: &&String| {
+            plans.iter().flat_map(|plan| &plan.topics).any(|topic| topic.name == runs_topic(namespace, zone))
         };
-        open().with_context(|| format!("cannot use the folder {}", folder.display()))
-    }
-
-    /// The plans with which a pipeline last ran. `id` tells it from those on other brokers and in other namespaces.
-    pub fn plans(&self, id: &str) -> Result<Vec<StagePlan>> {
-        match fs::read_to_string(self.plans_file(id)) {
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(Vec::new()),
-            text => Ok(text?.lines().map(StagePlan::from_json).collect::<Result<_, _>>()?),
+        let written = plans.iter().flat_map(|plan| plan.writes.keys()).map(|dataset| &dataset.zone);
+        let read = plans.iter().flat_map(|plan| &plan.reads).map(|dataset| &dataset.zone).filter(has_runs);
+        let names: BTreeSet<&String> = written.chain(read).chain(catalog.zones.keys()).collect();
+        for zone in names.into_iter().filter(|zone| catalog.is_stored(zone)) {
+            let tables = plans.iter().flat_map(|plan| {
+                plan.writes.iter().filter(|(dataset, _)| dataset.zone == *zone).map(|(dataset, content)| {
+                    let sources = plan.sources.get(dataset).into_iter().flatten().cloned().collect();
+                    ArchivePlan::new(namespace, dataset, content, sources)
+                })
+            });
+            let mut plan = ZonePlan::new(namespace, zone, catalog.zones.get(zone), tables.collect());
+            match ZoneNote::read(&self.store.within(zone)).await? {
+                Some(note) if !catalog.zones.contains_key(zone) => {
+                    (plan.tier, plan.retention) = (note.tier, note.retention)
+                }
+                Some(note)
+                    if note.tier != plan.tier
+                        && (note.tier.min(plan.tier) <= tailrace_api::Tier::Raw || plan.retention.is_some()) =>
+                {
+                    return crate::misuse(format!(
+                        "the zone {zone:?} is {} in this lake, and cannot become {}",
+                        note.tier, plan.tier
+                    ));
+                }
+                _ => {}
+            }
+            zones.push(plan);
         }
-    }
-
-    pub fn keep_plans(&self, id: &str, plans: &[StagePlan]) -> Result<()> {
-        let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
-        plans.iter().try_for_each(|plan| writeln!(file, "{}", plan.to_json()))?;
-        file.persist(self.plans_file(id))?;
-        Ok(())
-    }
-
-    fn plans_file(&self, id: &str) -> PathBuf {
-        self.folder.join(format!("plans-{}.jsonl", digest(id)))
-    }
-
-    /// Listens at `address`, and moves that on to the next port.
-    pub fn uploads(&self, stage: &StagePlan, address: &mut SocketAddr) -> Result<Uploads> {
-        let token = self.folder.join("token");
-        match File::options().write(true).create_new(true).mode(0o600).open(&token) {
-            Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => {}
-            file => file?.write_all(random()?.as_bytes())?,
-        }
-        let listener = process::listen(*address)?;
-        if address.port() != 0 {
-            address.set_port(address.port().wrapping_add(1));
-        }
-        eprintln!(
-            "stage {:?} takes uploads at http://{}/NAME with the token in {}",
-            stage.stage,
-            listener.local_addr()?,
-            token.display()
-        );
-        Ok(Uploads { listener, token, spool: self.folder.clone() })
+        Ok(zones)
     }
 }

@@ -1,7 +1,9 @@
 //! `tailrace run`: the same plans and steps as in a cluster, in one process.
 
 mod broker;
+mod folder;
 mod lake;
+mod memory;
 mod output;
 
 use std::net::SocketAddr;
@@ -10,12 +12,12 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Result, bail};
-use tailrace_engine::plan::{Input, PipelinePlan, Replacement, TopicKind};
-use tailrace_worker::log::{MemoryLog, Stress};
-use tailrace_worker::{Context, Options, run_stages};
+use tailrace_engine::plan::{PipelinePlan, Replacement};
+use tailrace_worker::{Archiver, Context, Options, run_all};
 
 use crate::load::{self, Project};
-use crate::{misuse, process};
+use crate::{keys, misuse, place, process};
+use lake::Lake;
 use output::Output;
 pub use output::{FinalRows, describe};
 
@@ -33,9 +35,12 @@ pub struct Args {
     /// Writes dead letters to this file, a JSON line each
     #[arg(long, value_name = "FILE")]
     dead_letters: Option<PathBuf>,
-    /// The folder where a run with --kafka keeps its name, its last plans and its token for uploads
-    #[arg(long, value_name = "DIR", default_value = ".tailrace")]
-    lake: PathBuf,
+    /// Keeps datasets as Delta tables in this folder or s3:// URL, and reads their history from there
+    #[arg(long, value_name = "DIR")]
+    lake: Option<String>,
+    /// The folder of the zones' keys for protected data, where missing ones are made [default: _run/keys in the lake]
+    #[arg(long, value_name = "DIR")]
+    keys: Option<PathBuf>,
     /// Uses this broker as the pods would: runs until it is stopped, and resumes from its last commit
     #[arg(long, value_name = "HOST:PORT")]
     kafka: Option<String>,
@@ -70,17 +75,20 @@ pub fn main(args: &Args) -> Result<()> {
     if args.kafka.is_none() {
         project.close_off();
     }
-    let (plans, runtime) = (project.plan(&args.namespace)?, process::runtime()?);
-    let options =
-        Options { memory_limit: args.memory_limit.map(|mebibytes| u64::from(mebibytes) << 20), ..Options::default() };
-    let (mut cx, lake) = match &args.kafka {
+    let (mut catalog, runtime) = (project.catalog(&args.namespace), process::runtime()?);
+    let lake = args.lake.as_ref().map(|location| runtime.block_on(Lake::open(location))).transpose()?;
+    catalog.datasets.extend(lake.iter().flat_map(Lake::datasets));
+    let mut plans = project.plan(catalog.clone())?;
+    let zones = lake.as_ref().map_or(Ok(Vec::new()), |lake| runtime.block_on(lake.zones(&catalog, &plans)))?;
+    let options = options(args, lake.as_ref(), &plans)?;
+    let (mut cx, folder) = match &args.kafka {
         Some(servers) => {
-            broker::prepare(servers, args, &plans, &runtime, options).map(|(cx, lake)| (cx, Some(lake)))?
+            broker::prepare(servers, args, &plans, &zones, &runtime, options).map(|(cx, folder)| (cx, Some(folder)))?
         }
         None => {
-            check_fed(&plans)?;
-            let cx =
-                Context::new(Arc::new(MemoryLog::new(&plans, Stress::default())), runtime.handle().clone(), options)?;
+            let stored = lake.as_ref().map(|lake| lake.stored(&args.namespace)).unwrap_or_default();
+            let log = memory::log(&mut plans, &project.overrides, &zones, &stored)?;
+            let cx = Context::new(Arc::new(log), runtime.handle().clone(), options)?;
             process::stop_on_signal(&runtime, cx.stop.clone())?;
             (cx, None)
         }
@@ -91,17 +99,28 @@ pub fn main(args: &Args) -> Result<()> {
         process::serve_probes(&cx, process::listen(address)?)?;
     }
     let (mut stages, mut address, began) = (Vec::new(), args.listen, Instant::now());
-    let drives = lake.as_ref().is_none_or(|lake| lake.drives);
+    let drives = folder.as_ref().is_none_or(|folder| folder.drives);
     for stage in plans.iter().flat_map(|plan| &plan.stages).filter(|stage| drives || !stage.is_driver()) {
-        let uploads = lake.as_ref().filter(|_| stage.takes_uploads()).map(|lake| lake.uploads(stage, &mut address));
+        let uploads =
+            folder.as_ref().filter(|_| stage.takes_uploads()).map(|folder| folder.uploads(stage, &mut address));
         stages.push((stage, uploads.transpose()?));
     }
-    run_stages(&cx, stages)?;
+    let archiver = |plan| Some(Archiver { plan, store: lake.as_ref()?.store.within(&plan.zone), door: None });
+    run_all(&cx, stages, &zones.iter().filter_map(archiver).collect::<Vec<_>>())?;
     output.finish(&plans, &cx.metrics, began.elapsed())?;
     if cx.stop.is_set() && args.kafka.is_none() {
         bail!("interrupted before the end of the input");
     }
     Ok(())
+}
+
+fn options(args: &Args, lake: Option<&Lake>, plans: &[PipelinePlan]) -> Result<Options> {
+    let keys = match args.keys.is_some() || args.kafka.is_some() || lake.is_some() {
+        true => keys::kept(&place::key_folder(args.keys.as_deref(), args.lake.as_deref()), plans)?,
+        false => keys::derived(&keys::random()?, plans),
+    };
+    let memory_limit = args.memory_limit.map(|mebibytes| u64::from(mebibytes) << 20);
+    Ok(Options { memory_limit, lake: lake.map(|lake| Arc::new(lake.store.clone()) as _), keys, ..Options::default() })
 }
 
 /// The last stage of the last pipeline whose datasets no other reads.
@@ -120,7 +139,7 @@ fn replace_sources(project: &mut Project, args: &Args) -> Result<()> {
         let Some((name, path)) = input.split_once('=') else {
             return misuse(format!("--input takes NAME=FILE, not {input:?}"));
         };
-        if !path.contains(['*', '?', '[']) && !std::path::Path::new(path).exists() {
+        if !path.starts_with("s3://") && !path.contains(['*', '?', '[']) && !std::path::Path::new(path).exists() {
             return misuse(format!("--input {name}: there is no file or folder {path}"));
         }
         let (pipeline, name) = project.source(name)?;
@@ -131,35 +150,4 @@ fn replace_sources(project: &mut Project, args: &Args) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// Without a broker, a topic has records only if one of the pipelines writes it.
-fn check_fed(plans: &[PipelinePlan]) -> Result<()> {
-    let written = |name: &str| {
-        plans.iter().flat_map(|plan| &plan.topics).any(|t| t.name == name && t.kind != TopicKind::DeadLetters)
-    };
-    let stages = || plans.iter().flat_map(|plan| &plan.stages);
-    for stage in stages() {
-        let tables = stage.segments.iter().flat_map(|segment| &segment.tables).map(|table| (&table.name, &table.input));
-        for (name, input) in [(&stage.stage, &stage.segments[0].input)].into_iter().chain(tables) {
-            if let Some(topic) = input.topic().filter(|topic| !written(topic)) {
-                return misuse(format!(
-                    "{name:?} reads the topic {topic}; give it --input {name}=FILE, or use --kafka HOST:PORT"
-                ));
-            }
-        }
-    }
-    let drivers = || stages().filter(|stage| stage.is_driver());
-    let unfed: Vec<_> =
-        drivers().filter(|stage| stage.segments[0].input == Input::Files(Vec::new())).map(|s| &s.stage).collect();
-    match unfed.first() {
-        Some(name) if unfed.len() == drivers().count() => {
-            misuse(format!("stage {name:?} takes uploads; give it --input {name}=FILE"))
-        }
-        _ if drivers().count() == 0 => misuse("the stages read only each other's topics; give one --input NAME=FILE"),
-        _ => {
-            unfed.iter().for_each(|name| eprintln!("note: stage {name:?} takes uploads and has no --input"));
-            Ok(())
-        }
-    }
 }

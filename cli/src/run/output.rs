@@ -6,15 +6,14 @@ use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use comfy_table::{CellAlignment, Table, presets::UTF8_HORIZONTAL_ONLY};
 use parking_lot::Mutex;
 use serde_json::{Map, Value};
 use tailrace_engine::plan::{DELETED, Op, PipelinePlan};
 use tailrace_worker::{Metrics, Observer, Stop};
 
 use super::Args;
+use crate::table::{MOST_ROWS, printable, table};
 
-const TABLE_ROWS: usize = 1000;
 const LETTERS_SHOWN: usize = 3;
 
 /// The rows that are left when all removals have been applied, in the order in which they came.
@@ -102,8 +101,8 @@ impl Output {
         if !self.table {
             rows.iter().try_for_each(|row| self.line(&mut streams.stdout, [row, b""]))?;
         } else if !rows.is_empty() {
-            writeln!(streams.stdout, "{}", table(&rows[..rows.len().min(TABLE_ROWS)]))?;
-            if let more @ 1.. = streams.not_held + rows.len().saturating_sub(TABLE_ROWS) {
+            writeln!(streams.stdout, "{}", tabulate(&rows[..rows.len().min(MOST_ROWS)]))?;
+            if let more @ 1.. = streams.not_held + rows.len().saturating_sub(MOST_ROWS) {
                 writeln!(streams.stdout, "… and {more} more rows; redirect the output to get all, as JSON lines")?;
             }
         }
@@ -130,7 +129,7 @@ impl Observer for Output {
     fn row(&self, _: &str, _: &str, row: &[u8], retract: bool) {
         let streams = &mut *self.streams.lock();
         let result = match &mut streams.held {
-            Some(held) if self.keyed || held.added < TABLE_ROWS => return held.apply(row, retract),
+            Some(held) if self.keyed || held.added < MOST_ROWS => return held.apply(row, retract),
             Some(_) => return streams.not_held += 1,
             None if retract => {
                 self.line(&mut streams.stdout, [&row[..row.len() - 1], format!(",\"{DELETED}\":true}}").as_bytes()])
@@ -160,32 +159,17 @@ pub fn describe(letter: &Value) -> String {
     printable(&format!("{}stage {stage:?}, {step}: {reason}", file.unwrap_or_default()))
 }
 
-/// A user's text must not steer the terminal.
-fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() }).collect()
-}
-
-fn table(rows: &[&[u8]]) -> Table {
+fn tabulate(rows: &[&[u8]]) -> comfy_table::Table {
     let raw = |row: &[u8]| Map::from_iter([("record".into(), String::from_utf8_lossy(row).into())]);
     let rows: Vec<Map<String, Value>> =
         rows.iter().map(|row| serde_json::from_slice(row).unwrap_or_else(|_| raw(row))).collect();
     let names: Map<String, Value> = rows.iter().flatten().map(|(name, _)| (name.clone(), Value::Null)).collect();
-    let mut table = Table::new();
-    table.load_preset(UTF8_HORIZONTAL_ONLY).remove_style(comfy_table::TableComponent::HorizontalLines);
-    table
-        .remove_style(comfy_table::TableComponent::MiddleIntersections)
-        .set_header(names.keys().map(|name| printable(name)));
-    for row in &rows {
-        table.add_row(names.keys().map(|name| match row.get(name) {
-            None | Some(Value::Null) => String::new(),
-            Some(Value::String(text)) => printable(text),
-            Some(other) => other.to_string(),
-        }));
-    }
-    for (column, name) in table.column_iter_mut().zip(names.keys()) {
-        if rows.iter().any(|row| row.get(name).is_some_and(Value::is_number)) {
-            column.set_cell_alignment(CellAlignment::Right);
-        }
-    }
-    table
+    let has_numbers = |name: &str| rows.iter().any(|row| row.get(name).is_some_and(Value::is_number));
+    let cell = |value: Option<&Value>| match value {
+        None | Some(Value::Null) => String::new(),
+        Some(Value::String(text)) => text.clone(),
+        Some(other) => other.to_string(),
+    };
+    let cells = rows.iter().map(|row| names.keys().map(|name| cell(row.get(name))).collect()).collect();
+    table(&names.keys().map(|name| (&**name, has_numbers(name))).collect::<Vec<_>>(), cells)
 }

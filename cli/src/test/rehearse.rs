@@ -7,7 +7,7 @@ use anyhow::{Context as _, Result};
 use parking_lot::Mutex;
 use serde_json::Value;
 use tailrace_api::Format;
-use tailrace_engine::plan::{PipelinePlan, Replacement};
+use tailrace_engine::plan::{Input, PipelinePlan, Replacement};
 use tailrace_worker::log::{File, MemoryLog, Meta, Records, RecordsBuilder, Stress};
 use tailrace_worker::{Context, Observer, Options, run_stages};
 use tempfile::TempDir;
@@ -76,7 +76,7 @@ impl<'a> Rehearsal<'a> {
         for (number, (name, given)) in case.given.iter().enumerate() {
             let (index, name) = project.source(name).with_context(within)?;
             let source = project.manifests.pipelines[index].resource.spec.sources().find(|(other, _)| *other == name);
-            let driven = source.is_some_and(|(_, source)| source.file.is_some() || source.upload.is_some());
+            let driven = source.is_some_and(|(_, source)| source.is_driven());
             let mut topic = |records: Vec<Records>, format| {
                 topics.extend(records.into_iter().map(|records| (format!("given-{number}"), records)));
                 Replacement::Topic { name: format!("given-{number}"), format }
@@ -101,8 +101,13 @@ impl<'a> Rehearsal<'a> {
         }
         project.close_off();
         let shown = case.expect.keys().map(|name| project.print(name)).collect::<Result<_>>().with_context(within)?;
-        let mut plans = project.plan("default")?;
-        plans.iter_mut().flat_map(|plan| &mut plan.stages).for_each(|stage| stage.delivery = None);
+        let mut plans = project.plan(project.catalog("default"))?;
+        for stage in plans.iter_mut().flat_map(|plan| &mut plan.stages) {
+            stage.delivery = None;
+            if matches!(stage.segments[0].input, Input::Pull(_)) {
+                stage.segments[0].input = Input::Files(Vec::new());
+            }
+        }
         Ok(Self { case, plans, topics, shown, _files: files })
     }
 
@@ -111,7 +116,12 @@ impl<'a> Rehearsal<'a> {
         let (log, seen) = (MemoryLog::new(&self.plans, stress), Arc::new(Seen::default()));
         self.topics.iter().for_each(|(topic, records)| log.fill(topic, records.clone()));
         let responses = Some(self.case.responses.iter().map(|(url, body)| (url.clone(), body.to_string())).collect());
-        let options = Options { responses, snapshot_after: 0, ..Options::default() };
+        let options = Options {
+            responses,
+            snapshot_after: 0,
+            keys: crate::keys::derived("test", &self.plans),
+            ..Options::default()
+        };
         let cx =
             Context { observer: Some(seen.clone()), ..Context::new(Arc::new(log), runtime.handle().clone(), options)? };
         let stages = || self.plans.iter().flat_map(|plan| &plan.stages);

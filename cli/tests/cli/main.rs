@@ -3,6 +3,7 @@
 
 mod cases;
 mod files;
+mod lake;
 mod properties;
 mod real_data;
 mod services;
@@ -20,6 +21,11 @@ const BINARY: &str = env!("CARGO_BIN_EXE_tailrace");
 /// A pipeline called `test`, from the inside of its spec.
 fn pipeline(spec: &str) -> String {
     format!("apiVersion: tailrace.dev/v1alpha1\nkind: Pipeline\nmetadata: {{name: test}}\nspec:\n{spec}\n")
+}
+
+/// A further document.
+fn zone(name: &str, spec: &str) -> String {
+    format!("---\napiVersion: tailrace.dev/v1alpha1\nkind: Zone\nmetadata: {{name: {name}}}\nspec: {spec}\n")
 }
 
 /// A folder in which the command runs.
@@ -59,7 +65,12 @@ impl Desk {
     }
 
     fn tailrace(&self, args: &str) -> Ran {
-        let output = self.command(args).output().unwrap();
+        self.tailrace_with(args, &[])
+    }
+
+    /// `more` are arguments that have spaces.
+    fn tailrace_with(&self, args: &str, more: &[&str]) -> Ran {
+        let output = self.command(args).args(more).output().unwrap();
         let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
         Ran { status: output.status.code().unwrap_or(-1), stdout: text(output.stdout), stderr: text(output.stderr) }
     }

@@ -61,19 +61,31 @@ spec:
             select: last_value(population) AS population, last_value(area_km2) AS area_km2
       sink: {dataset: harmonized/countries}
 
-    # The weather names a country by its two-letter code.
+    # Where each country lies, and the two-letter code by which the weather names it.
     - name: codes
       source:
         upload: {}
         format: csv
-        schema: iso2 VARCHAR, country_region VARCHAR NOT NULL, province_state VARCHAR
+        schema: iso2 VARCHAR, country_region VARCHAR NOT NULL, province_state VARCHAR, lat DOUBLE, long DOUBLE
         publishRaw: raw/codes
       steps:
-        - sql: SELECT iso2 AS code, country_region AS country FROM input WHERE province_state IS NULL AND iso2 IS NOT NULL
+        - sql: |
+            SELECT iso2 AS code, country_region AS country, lat AS latitude, long AS longitude
+            FROM input WHERE province_state IS NULL AND iso2 IS NOT NULL
       sink: {dataset: harmonized/codes}
 
+    # One request for each country, every three hours.
     - name: weather
-      source: {upload: {}}
+      source:
+        http:
+          url: ${WEATHER_URL}?lat={latitude}&lon={longitude}&units=metric&appid=${WEATHER_KEY}
+          forEach: codes
+          perMinute: 60
+        schedule: ["0 */3 * * *"]
+      pod:
+        env:
+          - {name: WEATHER_URL, valueFrom: {secretKeyRef: {name: weather, key: url, optional: true}}}
+          - {name: WEATHER_KEY, valueFrom: {secretKeyRef: {name: weather, key: key, optional: true}}}
       steps:
         - publish: landing/weather
         - flatten: {}

@@ -30,9 +30,7 @@ fn a_sleeping_stage_wakes_when_its_partitions_fall_idle() {
     eventually("the stage to wake", || {
         let moves = namespace.events("Scaled");
         Some(moves)
-            .filter(|moves| {
-                !moves.iter().any(|note| note.ends_with("from 0 to 1 workers: event time is due to move on"))
-            })
+            .filter(|moves| !moves.iter().any(|note| note.ends_with("from 0 to 1 workers: work is due by the clock")))
             .map_or(Ok(()), |moves| Err(moves.join("; ")))
     });
     eventually("the window", || equal(namespace.rows("out/counts"), vec![json!({"n": 2})]));

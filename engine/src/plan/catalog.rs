@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tailrace_api::{DatasetContent, DatasetName, Path, Pipeline, Problem, Tier, ZoneSpec};
+use tailrace_api::{DatasetContent, DatasetName, DatasetRules, Path, Pipeline, Problem, Tier, ZoneSpec};
 
 use super::{Overrides, PipelinePlan, plan};
 
@@ -27,6 +27,14 @@ pub struct Dataset {
 pub(super) type Provenance = Option<(Tier, DatasetName)>;
 
 impl Catalog {
+    pub fn is_stored(&self, zone: &str) -> bool {
+        self.zones.get(zone).is_none_or(ZoneSpec::is_stored)
+    }
+
+    pub(super) fn rules(&self, dataset: &DatasetName) -> Option<&DatasetRules> {
+        self.zones.get(&dataset.zone)?.rules(&dataset.name)
+    }
+
     pub(super) fn zone(&self, dataset: &DatasetName, at: &Path) -> Result<Option<&ZoneSpec>, Problem> {
         match self.zones.get(&dataset.zone) {
             None if self.complete => Err(at.problem(format!("waiting for the Zone {:?}", dataset.zone)).waiting()),

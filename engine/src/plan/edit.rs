@@ -18,7 +18,7 @@ impl StatePlan {
         };
         Some(format!(
             "{whose} cannot survive this edit: its {aspect} was `{was}` and would be `{now}`; \
-             undo the edit, or rename the {owner} to start it without state"
+             undo the edit, rebuild it with spec.replay, or rename the {owner} to start it without state"
         ))
     }
 }
@@ -27,14 +27,17 @@ impl StatePlan {
 pub fn state_conflict(running: &StagePlan, new: &StagePlan) -> Option<String> {
     let states = |plan: &StagePlan| plan.segments.iter().flat_map(|s| s.states()).cloned().collect::<Vec<_>>();
     let stored = states(running);
-    states(new).iter().find_map(|state| state.conflict(&stored.iter().find(|old| old.name == state.name)?.fingerprint))
+    let kept = |state: &StatePlan| stored.iter().find(|old| old.changelog == state.changelog);
+    states(new).iter().find_map(|state| state.conflict(&kept(state)?.fingerprint))
 }
 
 /// The internal topics that the new plans no longer use and whose readers stay, each with the group that must drain
 /// it first. Writers come before their readers, so topics found drained in this order stay drained.
 pub fn retiring_topics<'a>(running: &'a [StagePlan], new: &[StagePlan]) -> Vec<(&'a str, &'a str)> {
     let kept: BTreeSet<(&str, &str)> = new.iter().flat_map(readings).collect();
-    let staying = running.iter().filter(|old| new.iter().any(|plan| plan.stage == old.stage));
+    let staying = running
+        .iter()
+        .filter(|old| new.iter().any(|plan| (&plan.stage, plan.generation) == (&old.stage, old.generation)));
     let mut waiting: Vec<_> = staying.flat_map(readings).filter(|reading| !kept.contains(reading)).collect();
     let mut ordered = Vec::new();
     while let Some(next) = waiting.iter().position(|(topic, _)| !is_fed(running, &waiting, topic)) {

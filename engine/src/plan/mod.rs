@@ -1,15 +1,20 @@
 //! Turns a Pipeline into plans, checking every type. A stage's plan is all that its pods need to run.
 
 mod catalog;
+mod driver;
 mod edit;
+mod evolution;
 mod op;
 mod pipeline;
+mod protection;
+mod replay;
 mod sink;
 mod source;
 mod stage;
 mod stateful;
 mod stream;
 mod template;
+mod zone;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -18,11 +23,15 @@ use tailrace_api::{DatasetContent, DatasetName, PostgresSink, Span, WebhookSink}
 
 use crate::schema::Columns;
 pub use catalog::{Catalog, Dataset, circle, plan_together};
+pub use driver::{Journal, Pull, RunsPlan};
 pub use edit::{Fingerprint, interrupted, retiring_topics, state_conflict};
+pub use evolution::{BREAKS_READER, broken_reader, misfit};
 pub use op::*;
 pub use pipeline::{Overrides, Replacement, plan};
+pub use protection::{Protection, Sealing};
 pub use sink::DELETED;
 pub use template::{Piece, Template};
+pub use zone::{ArchivePlan, Notice, RUNS, ZonePlan, check_zone, runs_content};
 
 /// The version of a stored [`StagePlan`].
 pub const VERSION: u32 = 1;
@@ -39,6 +48,8 @@ pub struct PipelinePlan {
     pub dead_letters: String,
     pub reads: BTreeSet<DatasetName>,
     pub writes: BTreeMap<DatasetName, DatasetContent>,
+    /// What each dataset that it writes is made of.
+    pub sources: BTreeMap<DatasetName, BTreeSet<String>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -76,6 +87,10 @@ pub struct StagePlan {
     /// The first reads the stage's source.
     pub segments: Vec<Segment>,
     pub delivery: Option<Delivery>,
+    /// Of a driver.
+    pub runs: Option<RunsPlan>,
+    pub sealing: Option<Sealing>,
+    pub generation: i32,
     /// What the stage gives, for people to read.
     pub output: String,
 }
@@ -99,6 +114,8 @@ pub enum Input {
     Topic {
         name: String,
         start: Start,
+        /// The dataset whose table has what the topic no longer does.
+        history: Option<History>,
     },
     /// Arrow batches from other segments. A join has two sides.
     Link {
@@ -109,6 +126,15 @@ pub enum Input {
     /// Files, folders or globs.
     Files(Vec<String>),
     Upload,
+    Pull(Pull),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct History {
+    pub dataset: DatasetName,
+    pub generation: i32,
+    /// A message in this topic wakes the zone's archiver.
+    pub bell: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -130,6 +156,8 @@ pub struct TablePlan {
     pub deleted: Option<usize>,
     pub columns: Columns,
     pub key: Vec<usize>,
+    /// The groups, each with its topic, that rebuild its dataset in a replay. It is loaded once they have caught up.
+    pub after: Vec<(String, String)>,
 }
 
 /// Feeds a sink outside Kafka from a topic, so that it sees only committed rows.
@@ -163,8 +191,12 @@ impl Input {
     pub fn topic(&self) -> Option<&str> {
         match self {
             Self::Topic { name, .. } | Self::Link { topic: name, .. } => Some(name),
-            Self::Files(_) | Self::Upload => None,
+            Self::Files(_) | Self::Upload | Self::Pull(_) => None,
         }
+    }
+
+    pub fn history(&self) -> Option<&History> {
+        if let Self::Topic { history, .. } = self { history.as_ref() } else { None }
     }
 }
 
@@ -192,6 +224,11 @@ impl StagePlan {
         self.segments[0].input.topic().is_none()
     }
 
+    /// Whether it compares snapshots.
+    pub fn compares(&self) -> bool {
+        self.segments[0].steps.iter().any(|step| step.op == Op::Compare)
+    }
+
     pub fn takes_uploads(&self) -> bool {
         self.segments[0].input == Input::Upload
     }
@@ -201,10 +238,37 @@ impl StagePlan {
         self.segments.iter().map(|segment| segment.group.as_str()).chain(delivery)
     }
 
+    /// The groups of its segments, each with its topic.
+    pub fn readings(&self) -> impl Iterator<Item = (String, String)> {
+        self.segments.iter().filter_map(|segment| Some((segment.group.clone(), segment.input.topic()?.into())))
+    }
+
+    /// Of its segments and tables.
+    pub fn all_inputs(&self) -> impl Iterator<Item = &Input> {
+        let tables = self.segments.iter().flat_map(|segment| &segment.tables).map(|table| &table.input);
+        self.segments.iter().map(|segment| &segment.input).chain(tables)
+    }
+
     /// The topics that its segments and tables read.
     pub fn inputs(&self) -> impl Iterator<Item = &str> {
-        let tables = self.segments.iter().flat_map(|segment| &segment.tables).map(|table| &table.input);
-        self.segments.iter().map(|segment| &segment.input).chain(tables).filter_map(Input::topic)
+        self.all_inputs().filter_map(Input::topic)
+    }
+
+    /// The topics and tables that its snapshots replace.
+    pub fn compared_tables(&self) -> impl Iterator<Item = (&str, &History)> {
+        let journals = self.runs.iter().flat_map(|runs| &runs.journals);
+        journals.filter_map(|journal| journal.fills.as_deref().zip(journal.compared.as_ref()))
+    }
+
+    /// The zones whose tables it may read.
+    pub fn zones(&self) -> BTreeSet<&str> {
+        let tables = self.all_inputs().filter_map(Input::history).chain(self.compared_tables().map(|(_, table)| table));
+        tables.map(|history| history.dataset.zone.as_str()).collect()
+    }
+
+    /// Stands for the whole plan.
+    pub fn revision(&self) -> String {
+        crate::names::digest(self.to_json())
     }
 
     pub fn to_json(&self) -> String {
@@ -212,10 +276,15 @@ impl StagePlan {
     }
 
     pub fn from_json(text: &str) -> crate::Result<Self> {
-        let value: serde_json::Value = serde_json::from_str(text).map_err(|error| format!("not a plan: {error}"))?;
-        if value["version"] != VERSION {
-            return Err(format!("the plan has version {}, and this release reads {VERSION}", value["version"]).into());
-        }
-        serde_json::from_value(value).map_err(|error| format!("not a plan: {error}").into())
+        read(text)
     }
+}
+
+/// Reads the stored plan of a stage or zone.
+pub fn read<T: serde::de::DeserializeOwned>(text: &str) -> crate::Result<T> {
+    let value: serde_json::Value = serde_json::from_str(text).map_err(|error| format!("not a plan: {error}"))?;
+    if value["version"] != VERSION {
+        return Err(format!("the plan has version {}, and this release reads {VERSION}", value["version"]).into());
+    }
+    serde_json::from_value(value).map_err(|error| format!("not a plan: {error}").into())
 }

@@ -37,6 +37,8 @@ pub enum Op {
     MarkDeleted(usize),
     /// Adds each row's partition and sequence number as two columns.
     Number,
+    /// Passes on the rows of a snapshot that differ from the state of the next operation.
+    Compare,
     Row(RowOp),
     Http {
         input: Columns,
@@ -98,9 +100,17 @@ pub enum RowOp {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Stateful {
-    Upsert { columns: Columns, key: Vec<usize> },
+    /// If it is `resumed`, its tables may have rows that it has not seen, so it passes on the deletion of any key.
+    Upsert {
+        columns: Columns,
+        key: Vec<usize>,
+        resumed: bool,
+    },
     Remember(Columns),
-    Dedupe { input: Columns, spec: Dedupe },
+    Dedupe {
+        input: Columns,
+        spec: Dedupe,
+    },
     Aggregate(AggregatePlan),
     Over(OverPlan),
     Join(JoinPlan),
@@ -183,7 +193,7 @@ impl RowOp {
 impl Stateful {
     pub fn compile(&self, clock: &Clock) -> Result<Factory> {
         match self {
-            Self::Upsert { columns, key } => step::upsert::factory(columns, key),
+            Self::Upsert { columns, key, resumed } => step::upsert::factory(columns, key, *resumed),
             Self::Remember(columns) => step::remember::factory(columns),
             Self::Dedupe { input, spec } => Ok(step::dedupe::compile(spec, input, clock)?.1),
             Self::Aggregate(plan) => Ok(Aggregate::new(plan, clock)?.factory()),

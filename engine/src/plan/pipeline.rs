@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use tailrace_api::{DatasetContent, DatasetName, Format, Path, Pipeline, PipelineSpec, Problem, Span, did_you_mean};
 
-use super::catalog::Provenance;
+use super::protection::{Exposure, key_zones};
 use super::stage::StageBuilder;
 use super::stream::Stream;
 use super::{Catalog, PipelinePlan, StagePlan, TablePlan, Topic, TopicKind};
@@ -59,8 +59,11 @@ pub(super) struct Planner<'a> {
     pub prefix: String,
     pub topics: Vec<Topic>,
     pub writes: BTreeMap<DatasetName, DatasetContent>,
+    pub sources: BTreeMap<DatasetName, BTreeSet<String>>,
+    pub key_zones: Vec<String>,
+    pub exposure: Exposure,
     stages: Vec<Progress<Built>>,
-    tables: Vec<Progress<(TablePlan, Provenance)>>,
+    tables: Vec<Progress<(TablePlan, Stream)>>,
     problems: Vec<Problem>,
 }
 
@@ -74,6 +77,9 @@ pub fn plan(pipeline: &Pipeline, catalog: &Catalog, overrides: &Overrides) -> Re
         prefix: names::prefix(&catalog.namespace, name),
         topics: Vec::new(),
         writes: BTreeMap::new(),
+        sources: BTreeMap::new(),
+        key_zones: key_zones(name, spec, catalog),
+        exposure: Exposure::default(),
         stages: vec![Progress::Waiting; spec.stages.len()],
         tables: vec![Progress::Waiting; spec.tables.len()],
         problems: settings_problems(spec),
@@ -81,15 +87,17 @@ pub fn plan(pipeline: &Pipeline, catalog: &Catalog, overrides: &Overrides) -> Re
     let dead_letters = planner.dead_letters();
     planner.add_topic(&dead_letters, 1, TopicKind::DeadLetters);
     let root = Path::spec();
-    let stages: Vec<_> = spec.stages.iter().filter_map(|stage| planner.stage(&stage.name, &root).ok()).collect();
+    let stages = spec.stages.iter().filter_map(|stage| Some(planner.stage(&stage.name, &root).ok()?.plan));
+    let mut stages: Vec<StagePlan> = stages.collect();
     spec.tables.iter().for_each(|table| drop(planner.table(&table.name, &root)));
-    let Planner { topics, writes, problems, .. } = planner;
+    stages.iter_mut().for_each(|stage| planner.seal(stage));
+    let Planner { topics, writes, sources, mut problems, exposure, .. } = planner;
+    problems.extend(exposure.leak());
     if !problems.is_empty() {
         return Err(problems);
     }
-    let (stages, reads) =
-        (stages.into_iter().map(|built| built.plan).collect(), spec.reads().into_iter().cloned().collect());
-    Ok(PipelinePlan { name: name.into(), stages, topics, dead_letters, reads, writes })
+    let reads = spec.reads().into_iter().cloned().collect();
+    Ok(PipelinePlan { name: name.into(), stages, topics, dead_letters, reads, writes, sources })
 }
 
 fn settings_problems(spec: &PipelineSpec) -> Vec<Problem> {
@@ -155,7 +163,7 @@ impl Planner<'_> {
         )
     }
 
-    pub fn table(&mut self, name: &str, at: &Path) -> Planned<(TablePlan, Provenance)> {
+    pub fn table(&mut self, name: &str, at: &Path) -> Planned<(TablePlan, Stream)> {
         let names = || self.spec.tables.iter().map(|table| &table.name);
         let missing = || at.problem(format!("no table {name:?}{}", did_you_mean(name, names())));
         let index = names().position(|other| other == name).ok_or_else(missing)?;
@@ -173,6 +181,23 @@ impl Planner<'_> {
             self.stage(&writer.name, at)?;
         }
         Ok(self.writes.get(name).or(self.catalog.datasets.get(name).map(|dataset| &dataset.content)).cloned())
+    }
+
+    /// The groups that compute a dataset of this pipeline, each with its topic, first to last.
+    pub fn readings_before(&mut self, dataset: &DatasetName, at: &Path) -> Planned<Vec<(String, String)>> {
+        let mut waiting: Vec<_> =
+            self.spec.stages.iter().filter(|stage| stage.writes().any(|d| d == dataset)).collect();
+        let mut readings = Vec::new();
+        while let Some(stage) = waiting.pop() {
+            readings.splice(..0, self.stage(&stage.name, at)?.plan.readings());
+            waiting.extend(self.spec.stages.iter().filter(|other| {
+                let joined =
+                    stage.steps.iter().filter_map(|step| step.join.as_ref()).any(|join| join.with == other.name);
+                let read = other.writes().any(|written| stage.source.dataset.as_ref() == Some(written));
+                joined || read || stage.source.stage.as_ref() == Some(&other.name)
+            }));
+        }
+        Ok(readings)
     }
 
     /// Whether another stage reads this one.

@@ -1,19 +1,34 @@
 //! Plans what a stage writes: datasets, Kafka topics, and the topic that feeds a sink outside Kafka.
 
-use tailrace_api::{DatasetName, Format, KafkaSink, Path, Sink, SinkKind};
+use tailrace_api::{DatasetContent, DatasetName, Format, KafkaSink, Path, Sink, SinkKind, Tier};
 
 use super::catalog::breach;
 use super::pipeline::Planned;
 use super::stage::{Here, StageBuilder};
-use super::{Changes, Delivery, Input, Op, Output, OutputKind, Target, Template, TopicKind};
+use super::{Changes, Delivery, Input, Op, Output, OutputKind, RowOp, Target, Template, TopicKind, evolution, misfit};
 use crate::names::{dataset_topic, digest};
+use crate::schema::{Columns, quoted};
 
 /// The column that tells a keyed stream's deletions from its rows, for sinks outside Kafka.
 pub const DELETED: &str = "_deleted";
 
+/// Whether a dataset's table, which holds `old`, can take `new` or is replaced by it.
+fn go_on(dataset: &DatasetName, old: &DatasetContent, new: &DatasetContent) -> Result<(), String> {
+    let (was, now) = (old.generation, new.generation);
+    match misfit(old, new) {
+        _ if was > now => {
+            Err(format!("{dataset} is in generation {was}; raise spec.replay.generation by {}", was - now))
+        }
+        Some(why) if was == now => Err(format!(
+            "{dataset} cannot take these rows: {why}; undo the edit, replace the dataset with spec.replay, or write another"
+        )),
+        _ => Ok(()),
+    }
+}
+
 impl StageBuilder<'_, '_> {
     pub fn publish(&mut self, dataset: &DatasetName, at: &Path) -> Planned<()> {
-        let (catalog, content) = (self.planner.catalog, self.stream.content().at(at)?);
+        let (catalog, mut content) = (self.planner.catalog, self.stream.content().at(at)?);
         let writer = catalog.datasets.get(dataset).and_then(|known| known.writer.as_ref());
         if let Some(writer) = writer.filter(|writer| *writer != self.planner.name) {
             return Err(Some(
@@ -24,11 +39,23 @@ impl StageBuilder<'_, '_> {
         if let Some(zone) = zone {
             breach(&self.stream.provenance, zone.tier, &content).map_or(Ok(()), Err).at(at)?;
             // Rows that were copied to an Explorative zone have not been there themselves.
-            if zone.tier != tailrace_api::Tier::Explorative {
+            if zone.tier != Tier::Explorative {
                 self.stream.provenance = Some((zone.tier, dataset.clone()));
             }
         }
+        if zone.is_none_or(|zone| zone.tier > Tier::Raw) {
+            content.generation = self.stream.generation;
+        }
+        self.planner.protect_write(dataset, &self.stream, &mut content, at)?;
+        self.keep_contract(dataset, at)?;
+        let known = catalog.datasets.get(dataset).filter(|_| catalog.is_stored(&dataset.zone));
+        known.map_or(Ok(()), |known| go_on(dataset, &known.content, &content)).at(at)?;
+        let sources = std::mem::replace(&mut self.stream.sources, [dataset.to_string()].into());
+        self.planner.sources.entry(dataset.clone()).or_default().extend(sources);
         match self.planner.writes.insert(dataset.clone(), content.clone()) {
+            Some(other) if other.generation != content.generation => {
+                return Err(Some(at.problem(format!("a replay would compute only some writers of {dataset} again"))));
+            }
             Some(other) if other != content => {
                 let theirs = other.schema.unwrap_or_else(|| format!("untyped {}", other.format));
                 return Err(Some(at.problem(format!("{dataset} is also written with other columns: {theirs}"))));
@@ -38,12 +65,35 @@ impl StageBuilder<'_, '_> {
             }
             _ => {}
         }
-        let topic = dataset_topic(&catalog.namespace, dataset);
-        let kind = TopicKind::Dataset { retention: zone.and_then(|zone| zone.keeps()) };
+        let topic = dataset_topic(&catalog.namespace, dataset, content.generation);
+        // Only the archiver trims what it stores.
+        let kind =
+            TopicKind::Dataset { retention: zone.filter(|zone| !zone.is_stored()).and_then(|zone| zone.keeps()) };
         self.planner.add_topic(&topic, self.planner.spec.partitions, kind);
         self.write(topic, Format::Json, self.stream.key().at(at)?, OutputKind::Dataset)?;
         self.print(dataset.to_string());
         Ok(())
+    }
+
+    fn keep_contract(&mut self, dataset: &DatasetName, at: &Path) -> Planned<()> {
+        let Some(contract) = self.planner.catalog.rules(dataset).and_then(|rules| rules.schema.as_ref()) else {
+            return Ok(());
+        };
+        let broken = |why: String| at.problem(format!("this breaks the Zone's contract for {dataset}: {why}"));
+        let (contract, input) = (contract.parse::<Columns>().at(at)?, self.stream.typed().map_err(broken)?);
+        for column in evolution::keep_contract(&contract, &input).map_err(broken)? {
+            let condition = format!("{} IS NOT NULL", quoted(input.name(column)));
+            self.push(Op::Row(RowOp::Expect { input: input.clone(), condition }));
+        }
+        Ok(())
+    }
+
+    /// Notes that all columns show in a place.
+    fn expose(&mut self, place: &str) {
+        let names = self.stream.columns.iter().flat_map(Columns::names).chain(["the record"]);
+        names
+            .zip(&self.stream.roots)
+            .for_each(|(name, roots)| self.planner.exposure.expose(roots, name, place, &self.at));
     }
 
     pub fn print(&mut self, name: String) {
@@ -94,6 +144,7 @@ impl StageBuilder<'_, '_> {
         if sink.topic.starts_with("tailrace.") {
             return self.fail("topics that start with `tailrace.` belong to pipelines and datasets");
         }
+        self.expose(&format!("the topic {}", sink.topic));
         self.planner.add_topic(&sink.topic, self.planner.spec.partitions, TopicKind::Sink);
         self.write(sink.topic.clone(), sink.format, self.sink_key(&sink.key)?, OutputKind::Kafka)
     }
@@ -106,7 +157,10 @@ impl StageBuilder<'_, '_> {
                 self.at = root.join("kafka");
                 return self.kafka(kafka);
             }
-            SinkKind::Log => (Target::Log, Format::Json, Vec::new()),
+            SinkKind::Log => {
+                self.expose("the log");
+                (Target::Log, Format::Json, Vec::new())
+            }
             SinkKind::File(file) => {
                 self.at = root.join("file");
                 if matches!(&self.segments[0].input, Input::Files(paths) if paths.contains(&file.path)) {

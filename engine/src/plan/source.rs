@@ -3,11 +3,11 @@
 use arrow::datatypes::DataType;
 use tailrace_api::{DatasetContent, DatasetName, Format, Path, Source, SourceKind, did_you_mean};
 
-use super::catalog::Provenance;
 use super::pipeline::{Planned, Planner};
+use super::protection::{decoded, whole};
 use super::stream::Stream;
-use super::{Decoding, Input, Replacement, Start, TablePlan};
-use crate::names::dataset_topic;
+use super::{Decoding, History, Input, Replacement, Start, TablePlan, TopicKind, driver};
+use crate::names::{dataset_topic, runs_topic};
 use crate::schema::{Columns, ORIGIN_COLUMNS, fold};
 
 pub(super) struct Opened {
@@ -21,19 +21,32 @@ pub(super) struct Opened {
 }
 
 impl Planner<'_> {
-    pub fn open(&mut self, source: &Source, replacement: Option<&Replacement>, at: &Path) -> Planned<Opened> {
-        let (mut stream, mut written) = (Stream::default(), None);
+    pub fn history(&self, dataset: &DatasetName, generation: i32) -> History {
+        History { dataset: dataset.clone(), generation, bell: runs_topic(&self.catalog.namespace, &dataset.zone) }
+    }
+
+    pub fn dataset_input(&self, dataset: &DatasetName, generation: i32, start: Start) -> Input {
+        let history = self.catalog.is_stored(&dataset.zone).then(|| self.history(dataset, generation));
+        Input::Topic { name: dataset_topic(&self.catalog.namespace, dataset, generation), start, history }
+    }
+
+    /// `name` is that of the stage or table.
+    pub fn open(
+        &mut self,
+        name: &str,
+        source: &Source,
+        replacement: Option<&Replacement>,
+        at: &Path,
+    ) -> Planned<Opened> {
+        let (mut stream, mut written, mut origin) = (Stream::default(), None, None);
+        driver::check(source, at)?;
         let input = match source.kind().map_err(|fault| at.problem(fault))? {
             SourceKind::Kafka(kafka) => {
                 let start =
                     start(&kafka.start_from).map_err(|fault| at.join("kafka").join("startFrom").problem(fault))?;
-                Input::Topic { name: kafka.topic.clone(), start }
+                origin = Some(format!("kafka {}", kafka.topic));
+                Input::Topic { name: kafka.topic.clone(), start, history: None }
             }
-            SourceKind::File(file) if file.path.contains("://") => {
-                return Err(Some(at.join("file").join("path").problem("expected a local file, folder or glob")));
-            }
-            SourceKind::File(file) => Input::Files(vec![file.path.clone()]),
-            SourceKind::Upload => Input::Upload,
             SourceKind::Dataset(dataset) => {
                 let at = at.join("dataset");
                 stream.provenance = self.catalog.zone(dataset, &at)?.map(|zone| (zone.tier, dataset.clone()));
@@ -41,22 +54,38 @@ impl Planner<'_> {
                 if written.is_none() && (self.catalog.complete || (source.schema.is_none() && replacement.is_none())) {
                     return Err(Some(at.problem(self.unwritten(dataset)).waiting()));
                 }
-                Input::Topic { name: dataset_topic(&self.catalog.namespace, dataset), start: Start::Earliest }
+                (origin, stream.generation) = (Some(dataset.to_string()), written.as_ref().map_or(0, |w| w.generation));
+                let input = self.dataset_input(dataset, stream.generation, Start::Earliest);
+                // A table may have no topic: it was promoted, or has outlived its broker.
+                let orphan = self.catalog.datasets.get(dataset).is_some_and(|known| known.writer.is_none());
+                if let Some(topic) = input.topic().filter(|_| orphan && input.history().is_some()) {
+                    self.add_topic(topic, self.spec.partitions, TopicKind::Dataset { retention: None });
+                }
+                input
             }
             SourceKind::Stage(stage) => {
                 let built = self.stage(stage, &at.join("stage"))?;
                 if replacement.is_some() {
                     written = Some(built.stream.content().map_err(|fault| at.problem(fault))?);
+                    origin = Some(format!("stage {stage}"));
                 } else {
                     stream = built.stream;
                 }
                 Input::Link { topic: built.link, sides: 1, typed: stream.columns.is_some() }
             }
+            outside => {
+                let (input, what) = driver::input(outside, source, at)?;
+                origin = Some(if input == Input::Upload { format!("{what} {}-{name}", self.name) } else { what });
+                input
+            }
         };
+        if let Some(origin) = origin {
+            (stream.roots, stream.sources) = (whole(&origin), [origin].into());
+        }
         let (input, format) = match replacement {
             Some(Replacement::Files(paths)) => (Input::Files(paths.clone()), None),
             Some(Replacement::Topic { name, format }) => {
-                (Input::Topic { name: name.clone(), start: Start::Earliest }, *format)
+                (Input::Topic { name: name.clone(), start: Start::Earliest, history: None }, *format)
             }
             None => (input, None),
         };
@@ -64,6 +93,7 @@ impl Planner<'_> {
             Input::Link { .. } => {}
             Input::Topic { name, .. } => stream.origin = format!("the topic {name}"),
             Input::Upload => stream.origin = "uploads".into(),
+            Input::Pull(_) => stream.origin = "runs".into(),
             // A glob has no end, so it can be changed.
             Input::Files(paths) if paths.iter().all(|path| path.contains('*')) => stream.origin = "files".into(),
             Input::Files(paths) => stream.origin = paths.join(", "),
@@ -84,6 +114,9 @@ impl Planner<'_> {
             Some(_) => None,
             None => Some(decoding(source, &input, written.as_ref(), format, at)?),
         };
+        if let (Some(dataset), Some(written), Some(decoding)) = (&source.dataset, &written, &decoding) {
+            stream.roots = self.protect_read(dataset, written, decoding, &at.join("dataset"))?;
+        }
         stream.format = decoding.as_ref().map_or(Format::Json, |decoding| decoding.format);
         Ok(Opened { input, stream, decoding, key })
     }
@@ -100,13 +133,15 @@ impl Planner<'_> {
         }
     }
 
-    pub fn plan_table(&mut self, index: usize) -> Planned<(TablePlan, Provenance)> {
+    pub fn plan_table(&mut self, index: usize) -> Planned<(TablePlan, Stream)> {
         let (table, root) = (&self.spec.tables[index], Path::spec().join("tables").join(index));
         let (source, at) = (&table.source, root.join("source"));
         let misplaced = [
             ("stage", source.stage.is_some(), "publish the stage's rows to a dataset, and read that"),
             ("upload", source.upload.is_some(), "let a stage take the upload into a dataset, and read that"),
             ("publishRaw", source.publish_raw.is_some(), "use a stage for that"),
+            ("snapshot", source.snapshot, "let a stage take the snapshots into a dataset, and read that"),
+            ("schedule", !source.schedule.is_empty(), "let a stage take the runs into a dataset, and read that"),
             ("time", source.time.is_some(), "a look-up sees the table as it is now"),
             ("key", !source.key.is_empty(), "its key stands beside its name"),
         ];
@@ -119,7 +154,13 @@ impl Planner<'_> {
         // Where a stage has the same name, that is the one whose source is replaced.
         let is_stage = self.spec.stages.iter().any(|stage| stage.name == table.name);
         let replacement = self.overrides.sources.get(&table.name).filter(|_| !is_stage);
-        let Opened { input, stream, decoding, key: dataset_key } = self.open(source, replacement, &at)?;
+        let Opened { input, mut stream, decoding, key: dataset_key } =
+            self.open(&table.name, source, replacement, &at)?;
+        if matches!(&input, Input::Pull(pull) if !matches!(pull, super::Pull::Url(_))) {
+            return Err(Some(
+                at.problem("a table cannot poll; let a stage take this source into a dataset, and read that"),
+            ));
+        }
         if matches!(input, Input::Topic { start: Start::Latest | Start::At(_), .. }) {
             return Err(Some(at.join("kafka").join("startFrom").problem("a table is always read from the start")));
         }
@@ -132,11 +173,14 @@ impl Planner<'_> {
             return Err(Some(root.join("key").problem(format!("the dataset is keyed by {}", dataset_key.join(", ")))));
         }
         let deleted = deleted_column(source, &columns, &at)?;
-        Ok((TablePlan { name: table.name.clone(), input, decoding, deleted, columns, key }, stream.provenance))
+        let replayed = source.dataset.as_ref().filter(|_| stream.generation > 0 && replacement.is_none());
+        let after = replayed.map(|dataset| self.readings_before(dataset, &at)).transpose()?.unwrap_or_default();
+        stream.roots = decoded(&stream.roots, &decoding);
+        Ok((TablePlan { name: table.name.clone(), input, decoding, deleted, columns, key, after }, stream))
     }
 }
 
-fn start(text: &str) -> Result<Start, String> {
+pub(super) fn start(text: &str) -> Result<Start, String> {
     match text {
         "earliest" => Ok(Start::Earliest),
         "latest" => Ok(Start::Latest),

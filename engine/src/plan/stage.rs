@@ -5,11 +5,17 @@ use std::collections::BTreeMap;
 use tailrace_api::{Format, Http, Nearby, Path, Problem, Stage, StepKind};
 
 use super::pipeline::{Built, Planned, Planner};
+use super::protection::{decoded, selected};
+use super::replay::Part;
 use super::source::{Opened, deleted_column};
 use super::stream::{Stream, Timed};
-use super::{Delivery, Link, Op, Piece, RowOp, Segment, StagePlan, StepPlan, TablePlan, Template, TopicKind, VERSION};
-use crate::names::digest;
+use super::{
+    Delivery, Input, Link, Op, Piece, RowOp, Segment, StagePlan, StepPlan, TablePlan, Template, TopicKind, VERSION,
+};
+use crate::names::{digest, generation};
+use crate::protect::Key;
 use crate::schema::Columns;
+use crate::sql::Roots;
 use crate::step::{expect::Expect, nearby, sql::Sql, timing::Timing};
 use crate::{Clock, sql};
 
@@ -42,7 +48,7 @@ impl<T, E: ToString> Here<T> for Result<T, E> {
 
 fn check_scaling(scaling: &tailrace_api::Scaling, driven: bool) -> Result<(), &'static str> {
     if driven && scaling.min.max(scaling.max.unwrap_or(1)) > 1 {
-        Err("one pod drives a file or an upload; let a second stage with more workers read this one")
+        Err("one pod drives a source outside Kafka; let a second stage with more workers read this one")
     } else if scaling.max.is_some_and(|max| max < scaling.min) {
         Err("min is above max")
     } else if scaling.catch_up.0.as_secs() == 0 {
@@ -55,22 +61,36 @@ fn check_scaling(scaling: &tailrace_api::Scaling, driven: bool) -> Result<(), &'
 impl<'a, 'b> StageBuilder<'a, 'b> {
     pub fn build(planner: &'b mut Planner<'a>, index: usize) -> Planned<Built> {
         let (stage, root) = (&planner.spec.stages[index], Path::spec().join("stages").join(index));
-        let opened = planner.open(&stage.source, planner.overrides.sources.get(&stage.name), &root.join("source"))?;
-        let driven = stage.source.file.is_some() || stage.source.upload.is_some();
-        check_scaling(&stage.scaling.unwrap_or_default(), driven).at(&root.join("scaling"))?;
-        let prefix = format!("{}{}", planner.prefix, stage.name);
+        let opened = planner.open(
+            &stage.name,
+            &stage.source,
+            planner.overrides.sources.get(&stage.name),
+            &root.join("source"),
+        )?;
+        check_scaling(&stage.scaling.unwrap_or_default(), stage.source.is_driven()).at(&root.join("scaling"))?;
+        let (part, lasting) = (planner.part(stage, &opened, &root)?, format!("{}{}", planner.prefix, stage.name));
+        let prefix = format!("{lasting}{}", generation(part.generation));
+        let mut first =
+            Segment::new(if part.through.is_some() { lasting } else { prefix.clone() }, opened.input.clone());
+        if let Input::Topic { start, .. } = &mut first.input
+            && planner.spec.replay.is_some()
+            && part.generation > 0
+            && part.through.is_none()
+        {
+            *start = part.from;
+        }
         let mut builder = Self {
-            segments: vec![Segment::new(prefix.clone(), opened.input.clone())],
-            stream: opened.stream.clone(),
+            segments: vec![first],
+            stream: Stream { generation: part.generation, ..opened.stream.clone() },
             at: root.join("source"),
             label: "source".into(),
             delivery: None,
-            clock: Clock::default(),
+            clock: Clock::with_key(planner.key_zones.first().map(|_| Key::new(b""))),
             planner,
             stage,
             prefix,
         };
-        builder.source(opened)?;
+        builder.source(opened, &part)?;
         for (number, step) in stage.steps.iter().enumerate() {
             let at = root.join("steps").join(number);
             let kind = step.kind().at(&at)?;
@@ -100,13 +120,17 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
         Ok(self.stream.typed().at(&self.at)?)
     }
 
-    fn source(&mut self, opened: Opened) -> Planned<()> {
+    fn source(&mut self, opened: Opened, part: &Part) -> Planned<()> {
         let (source, at) = (&self.stage.source, self.at.clone());
+        self.check_api()?;
         if let Some(dataset) = &source.publish_raw {
             // The rows go on from the source, not from this dataset.
             let provenance = self.stream.provenance.clone();
             self.publish(dataset, &at.join("publishRaw"))?;
             self.stream.provenance = provenance;
+        }
+        if let Some(raw) = &part.through {
+            self.segments.push(Segment::new(self.prefix.clone(), self.planner.dataset_input(raw, 0, part.from)));
         }
         let columns = opened.decoding.as_ref().map_or(self.stream.columns.clone(), |decoding| decoding.columns.clone());
         (self.stream.columns, self.stream.format) = (columns, Format::Json);
@@ -115,6 +139,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             names => self.stream.typed().at(&at.join("key"))?.find_all(names).at(&at.join("key"))?,
         };
         if let Some(decoding) = opened.decoding {
+            self.stream.roots = decoded(&self.stream.roots, &decoding);
             self.push(Op::Decode(super::Decoding { key: key.clone(), ..decoding }));
         }
         if source.deleted_column.is_some() && key.is_empty() {
@@ -131,7 +156,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             self.stream.time = Some(Timed { columns: timing.column().into_iter().collect(), window: None });
             self.push(Op::Time { input, settings: settings.clone() });
         }
-        if key.is_empty() { Ok(()) } else { self.upsert(key) }
+        if key.is_empty() { Ok(()) } else { self.upsert(key, source.snapshot) }
     }
 
     fn step(&mut self, kind: StepKind) -> Planned<()> {
@@ -165,25 +190,31 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
         if fickle { self.remember() } else { Ok(()) }
     }
 
-    fn table(&mut self, name: &str) -> Planned<TablePlan> {
-        let (table, provenance) = self.planner.table(name, &self.at)?;
-        self.stream.provenance = self.stream.provenance.clone().max(provenance);
+    /// Gives the table, and the roots of its columns.
+    pub fn table(&mut self, name: &str) -> Planned<(TablePlan, Vec<Roots>)> {
+        let (table, stream) = self.planner.table(name, &self.at)?;
+        self.stream.provenance = self.stream.provenance.clone().max(stream.provenance);
+        self.stream.sources.extend(stream.sources);
         if !self.segment().tables.contains(&table) {
             self.segment().tables.push(table.clone());
         }
-        Ok(table)
+        Ok((table, stream.roots))
     }
 
     fn sql(&mut self, query: &str) -> Planned<()> {
         let (input, named) = (self.input()?, sql::relations(query).at(&self.at)?);
-        let mut tables = BTreeMap::new();
+        let (mut tables, mut roots) = (BTreeMap::new(), BTreeMap::from([(sql::INPUT, self.stream.roots.clone())]));
         for name in self.planner.spec.tables.iter().map(|table| &table.name) {
             // A table that the query does not name is there only to be suggested, and may depend on this stage.
-            let columns =
-                if named.contains(name) { self.table(name)?.columns } else { Columns::new([]).at(&self.at)? };
+            let used = named.contains(name).then(|| self.table(name)).transpose()?;
+            let none = Columns::new([]).at(&self.at)?;
+            let (columns, theirs) = used.map_or((none, Vec::new()), |(table, roots)| (table.columns, roots));
             tables.insert(name.clone(), columns);
+            roots.insert(name, theirs);
         }
         let step = Sql::new(query, &input, &tables, &self.clock).at(&self.at)?;
+        let logical = sql::Scope::with_tables(&input, &tables, &self.clock).plan(query).at(&self.at)?;
+        self.stream.roots = sql::trace(&logical, &|table| roots.get(table).cloned().unwrap_or_default());
         self.stream.reshape(step.output.clone(), |column| step.carries(column), &self.label);
         let used = &self.segment().tables;
         if !step.keeps_rows_unique(&|name| used.iter().filter(|t| t.name == name).flat_map(|t| t.key.clone()).collect())
@@ -194,7 +225,11 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
     }
 
     fn nearby(&mut self, spec: &Nearby) -> Planned<()> {
-        let (input, table) = (self.input()?, self.table(&spec.table)?);
+        let (input, (table, theirs)) = (self.input()?, self.table(&spec.table)?);
+        let ends = [(&spec.from, &input, &self.stream.roots), (&spec.to, &table.columns, &theirs)];
+        let distance = ends.iter().flat_map(|(place, columns, roots)| selected(&place.join(", "), columns, roots));
+        let distance: Roots = distance.flatten().collect();
+        self.stream.roots.extend(theirs.into_iter().chain([distance]));
         self.stream.columns = Some(nearby::Nearby::new(spec, &input, &table.columns, &self.clock).at(&self.at)?.output);
         if spec.limit != Some(1) {
             self.stream.lose_key(&self.label);
@@ -213,6 +248,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
         let added: Columns = spec.schema.parse().at(&self.at.join("schema"))?;
         let output = input.beside(&added, "http").at(&self.at)?;
         self.stream.columns = Some(output.clone());
+        self.stream.roots.resize(output.width(), Roots::new());
         self.row_op(Op::Http { input, spec: spec.clone(), added, output }, &format!("http {}", spec.schema), true)
     }
 
@@ -239,13 +275,15 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             }
         }
         self.print(name.clone());
+        // That all rows are in the driver's partition must not keep the next stage from spreading them.
+        self.stream.partitioned.take_if(|columns| columns.is_empty() && self.segments.len() == 1);
         let carries = digest(format!("{} {} {:?}", self.stream, self.stream.timed_by(), self.stream.partitioned));
         let link = format!("{}.out-{carries}", self.prefix);
         if read {
             self.planner.add_topic(&link, partitions, TopicKind::Link);
             self.push(Op::Send(Link { topic: link.clone(), side: 0, by: None }));
         }
-        let positions = format!("{}.positions", self.prefix);
+        let positions = format!("{}{name}.positions", self.planner.prefix);
         self.planner.add_topic(&positions, 1, TopicKind::Positions);
         let plan = StagePlan {
             version: VERSION,
@@ -254,6 +292,9 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             commit_interval: self.planner.spec.commit_interval,
             dead_letters: self.planner.dead_letters(),
             positions,
+            runs: self.runs(),
+            sealing: None,
+            generation: self.stream.generation,
             segments: self.segments,
             delivery: self.delivery,
             output: self.stream.to_string(),

@@ -4,12 +4,13 @@ use datafusion::sql::sqlparser::ast::SelectItem;
 use tailrace_api::{self as api, Emit, JoinType, Window};
 
 use super::pipeline::Planned;
+use super::protection::selected;
 use super::stage::{Here, StageBuilder};
 use super::stream::{Keyed, Stream, Timed};
 use super::{Fingerprint, Input, Link, Op, RowOp, Segment, StatePlan, Stateful, TopicKind};
 use crate::names::digest;
 use crate::schema::{Columns, type_name};
-use crate::sql::{list, parse_select};
+use crate::sql::{Roots, list, parse_select};
 use crate::step::aggregate::{Aggregate, AggregatePlan, Windowing};
 use crate::step::dedupe;
 use crate::step::join::{Bound, JoinPlan};
@@ -96,10 +97,17 @@ impl StageBuilder<'_, '_> {
         self.stream.keyed = Some(Keyed { key, lineage: format!("{}/{name}: {text}", self.stage.name) });
     }
 
-    pub fn upsert(&mut self, key: Vec<usize>) -> Planned<()> {
+    pub fn upsert(&mut self, key: Vec<usize>, snapshot: bool) -> Planned<()> {
         const NAME: &str = "_key";
         let columns = self.input()?;
         self.push(Op::Number);
+        // A driver owns all keys, so that a run and all that follows from it are one transaction.
+        if self.segment().input.topic().is_none() {
+            self.stream.partitioned = Some(Vec::new());
+            if snapshot {
+                self.push(Op::Compare);
+            }
+        }
         let partitioning = self.gather(NAME, &key)?;
         let aspects = fingerprint([
             ("schema", Columns::of(columns.schema()).at(&self.at)?.to_string()),
@@ -107,7 +115,7 @@ impl StageBuilder<'_, '_> {
             ("partitioning", partitioning),
         ]);
         self.keyed_from_here(NAME, Ok(key.clone()), "source");
-        self.keep(NAME, Stateful::Upsert { columns, key }, aspects)
+        self.keep(NAME, Stateful::Upsert { columns, key, resumed: false }, aspects)
     }
 
     /// Has the results of the last operation remembered. That state follows from the step's text, not from a name.
@@ -208,8 +216,17 @@ impl StageBuilder<'_, '_> {
         if updates {
             self.keyed_from_here(&spec.name, Ok((0..step.key_width()).collect()), &spec.select);
         }
-        self.stream.columns = Some(step.output);
+        let results = selected(&spec.select, &input, &self.stream.roots);
+        self.stream.roots = by.iter().map(|&column| self.stream.roots[column].clone()).collect();
+        self.conclude(step.output, results);
         Ok(())
+    }
+
+    /// Follows a step whose `output` ends in the `results` of its `select`.
+    fn conclude(&mut self, output: Columns, results: Vec<Roots>) {
+        self.stream.roots.resize(output.width().saturating_sub(results.len()), Roots::new());
+        self.stream.roots.extend(results);
+        self.stream.columns = Some(output);
     }
 
     pub fn over(&mut self, spec: &api::Over) -> Planned<()> {
@@ -240,7 +257,7 @@ impl StageBuilder<'_, '_> {
             self.keyed_from_here(&spec.name, key, &spec.select);
             self.stream.time = None;
         }
-        self.stream.columns = Some(step.output);
+        self.conclude(step.output, selected(&spec.select, &input, &self.stream.roots));
         Ok(())
     }
 
@@ -303,6 +320,17 @@ impl StageBuilder<'_, '_> {
     pub fn join(&mut self, spec: &api::Join) -> Planned<()> {
         let other = self.planner.stage(&spec.with, &self.at.join("with"))?;
         let plan = self.join_plan(spec, &other.stream)?;
+        if self.stream.generation != other.stream.generation {
+            return self.fail(
+                "a replay would compute only one side of this join again; give a source that cannot be read twice a \
+                 publishRaw, or let the other side come through a dataset",
+            );
+        }
+        for (&ours, &theirs) in plan.keys[0].iter().zip(&plan.keys[1]) {
+            self.stream.roots[ours].extend(other.stream.roots[theirs].iter().cloned());
+        }
+        self.stream.roots.extend(plan.kept.iter().map(|&column| other.stream.roots[column].clone()));
+        self.stream.sources.extend(other.stream.sources.iter().cloned());
         let described =
             |side: usize| format!("{} on [{}]", plan.inputs[side], types(&plan.inputs[side], &plan.keys[side]));
         let aspects = fingerprint([

@@ -1,11 +1,13 @@
 //! What the planner knows of the rows at one point of a stage.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use tailrace_api::{DatasetContent, Format};
 
 use super::catalog::Provenance;
 use crate::schema::Columns;
+use crate::sql::Roots;
 
 #[derive(Clone, Debug, Default)]
 pub struct Stream {
@@ -20,6 +22,11 @@ pub struct Stream {
     /// The columns by which rows are known to be partitioned.
     pub partitioned: Option<Vec<usize>>,
     pub provenance: Provenance,
+    /// For each column, or for the untyped record.
+    pub roots: Vec<Roots>,
+    /// The datasets and outside sources that its rows were last in.
+    pub sources: BTreeSet<String>,
+    pub generation: i32,
 }
 
 /// A stream in which rows are taken back.
@@ -65,7 +72,12 @@ impl Stream {
         if self.keyed.is_some() && key.is_empty() {
             return Err("a keyed dataset needs a key column; select a constant and aggregate by it".into());
         }
-        Ok(DatasetContent { schema: self.columns.as_ref().map(Columns::to_string), format, key })
+        Ok(DatasetContent {
+            schema: self.columns.as_ref().map(Columns::to_string),
+            format,
+            key,
+            ..DatasetContent::default()
+        })
     }
 
     /// Follows a step that gives `output`, in which `carried` finds the input columns that are left.

@@ -8,13 +8,20 @@ use arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility};
 
+use super::pseudonym;
+use crate::protect::Key;
 use crate::schema::timestamp;
 
-/// The time that steps see, in microseconds. Whoever runs them sets it before each batch.
+/// What steps see besides their rows: the time in microseconds, which whoever runs them sets before each batch, and the
+/// key of pseudonyms.
 #[derive(Clone, Debug, Default)]
-pub struct Clock(Arc<AtomicI64>);
+pub struct Clock(Arc<AtomicI64>, Option<Key>);
 
 impl Clock {
+    pub fn with_key(key: Option<Key>) -> Self {
+        Self(Arc::default(), key)
+    }
+
     pub fn set(&self, now: i64) {
         self.0.store(now, Relaxed);
     }
@@ -25,6 +32,7 @@ impl Clock {
 
     pub(super) fn function(&self, name: &str) -> Option<Arc<ScalarUDF>> {
         let kind = match name {
+            pseudonym::PSEUDONYM => return Some(pseudonym::function(self.1.clone())),
             "now" | "current_timestamp" => timestamp(),
             "current_date" | "today" => DataType::Date32,
             "current_time" => DataType::Time64(TimeUnit::Microsecond),

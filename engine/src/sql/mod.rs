@@ -5,6 +5,8 @@ mod explain;
 mod lookup;
 mod node;
 mod provider;
+mod pseudonym;
+mod trace;
 mod unnest;
 mod widen;
 
@@ -36,6 +38,7 @@ pub use explain::{explain, explain_arrow};
 pub use node::{Node, Traced};
 pub use provider::is_window_or_aggregate;
 use provider::{CONFIG, Provider};
+pub use trace::{Roots, mentions, trace};
 pub use widen::widen;
 
 pub type Physical = Arc<dyn PhysicalExpr>;

@@ -52,6 +52,31 @@ pub trait Operator: Send {
 
     /// How many keys, rows or windows it holds.
     fn entries(&self) -> usize;
+
+    fn comparer(&mut self) -> Option<&mut dyn Compare> {
+        None
+    }
+}
+
+/// Compares a source's snapshot with the state. That changes nothing which is stored: what differs is pushed as usual.
+pub trait Compare {
+    /// Gives the rows that are new or have changed.
+    fn sift(&mut self, rows: &Rows) -> Result<Outcome>;
+
+    /// Ends the snapshot. If it was `whole`, gives the deletions of the rows that it lacked.
+    fn conclude(&mut self, whole: bool) -> Result<Vec<Rows>>;
+
+    /// How the snapshot at hand stands.
+    fn tally(&mut self) -> &mut Tally;
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub compared: i64,
+    pub inserted: i64,
+    pub updated: i64,
+    pub deleted: i64,
+    pub duplicates: i64,
 }
 
 /// Makes a step's operator for one more partition.
@@ -123,6 +148,10 @@ impl State {
 
     pub fn entries(&self) -> usize {
         self.operator.entries()
+    }
+
+    pub fn comparer(&mut self) -> Result<&mut dyn Compare> {
+        self.operator.comparer().ok_or_else(|| "this step cannot compare snapshots".into())
     }
 
     /// The entries since the last call.

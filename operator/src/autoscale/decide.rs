@@ -57,7 +57,7 @@ fn wake(history: &[Sample]) -> Option<&'static str> {
     if now.is_pending() || earlier.last().is_some_and(|last| !last.ends().eq(now.ends())) {
         Some("input is waiting")
     } else {
-        now.deadline.is_some_and(|deadline| deadline <= now.time).then_some("event time is due to move on")
+        now.deadline.is_some_and(|deadline| deadline <= now.time).then_some("work is due by the clock")
     }
 }
 

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use tailrace_kafka::{Commits, Sampler};
 use tokio::time::MissedTickBehavior;
 
-use crate::board::{Key, Notes, Pulse};
+use crate::board::{Key, Notes, Owner, Pulse};
 use crate::context::Context;
 use crate::fleet::{Fleet, Running};
 pub use decide::{Decision, Situation, decide, patience};
@@ -82,11 +82,15 @@ impl Autoscaler {
         let readings =
             || stages.iter().flat_map(|stage| stage.brief.readings.iter().map(move |reading| (stage, reading)));
         let positions = stages.iter().filter(|stage| stage.replicas > 0).map(|stage| &stage.brief.positions);
-        let topics: BTreeSet<String> = readings().map(|(_, (_, topic))| topic).chain(positions).cloned().collect();
+        let journals = || stages.iter().flat_map(|stage| &stage.brief.journals);
+        let topics = readings().map(|(_, (_, topic))| topic).chain(positions).chain(journals());
+        let topics: BTreeSet<String> = topics.cloned().collect();
         let ends = ask(sampler, move |sampler| {
             sampler.ends(&topics).inspect_err(|error| tracing::debug!("{error}")).unwrap_or_default()
         });
         let earlier = std::mem::replace(&mut self.ends, ends.await);
+        *self.cx.board.journals.lock() =
+            journals().filter_map(|topic| Some((topic.clone(), *self.ends.get(topic)?.first()?))).collect();
         let time = (self.began.elapsed().as_secs_f64(), Timestamp::now().as_microsecond());
 
         // The offsets of a sleeping stage stay as they are.
@@ -125,7 +129,7 @@ impl Autoscaler {
         if let Some(Decision { replicas, reason }) = decision.flatten() {
             let note = scaled(&stage.key.stage, stage.replicas, replicas, &reason);
             let (cx, brief) = (self.cx.clone(), stage.brief.clone());
-            tokio::spawn(async move { cx.tell(&brief.pipeline, false, "Scaled", &note).await });
+            tokio::spawn(async move { cx.tell(&brief.owner, false, "Scaled", &note).await });
         }
     }
 }
@@ -196,8 +200,20 @@ impl Record {
     }
 }
 
+/// For a controller: gives a sleeping stage the workers that it had.
+pub(crate) async fn wake(cx: &Context, owner: &impl Owner, stage: &str, reason: &str) {
+    let woken = cx.board.notes(owner, stage, |notes| {
+        let before = notes.last_scaling.as_ref().filter(|last| last.to == 0)?.from;
+        notes.rescale(0, before, reason);
+        Some(before)
+    });
+    if let Some(to) = woken {
+        cx.tell(&owner.object_ref(&()), false, "Scaled", &scaled(stage, 0, to, reason)).await;
+    }
+}
+
 /// The note of a `Scaled` Event.
-pub(crate) fn scaled(stage: &str, from: i32, to: i32, reason: &str) -> String {
+fn scaled(stage: &str, from: i32, to: i32, reason: &str) -> String {
     format!("stage {stage:?}: from {from} to {to} workers: {reason}")
 }
 

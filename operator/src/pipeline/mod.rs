@@ -6,10 +6,10 @@ mod plans;
 mod rollout;
 mod stage;
 mod status;
-mod trouble;
+mod triggers;
 mod upgrade;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,17 +19,18 @@ use k8s_openapi::api::core::v1::{ConfigMap, Pod, Service};
 use kube::runtime::reflector::{ObjectRef, Store};
 use kube::runtime::{Controller, controller, watcher};
 use kube::{Api, ResourceExt};
+use parking_lot::Mutex;
 use tailrace_api::{DatasetName, Path, Pipeline, Problem, Zone};
-use tailrace_engine::plan::{self, state_conflict};
+use tailrace_engine::names::digest;
+use tailrace_engine::plan::{self, broken_reader, state_conflict};
 
 use crate::board::Brief;
 use crate::catalog::{catalog, closes_circle};
 use crate::conditions::Verdict;
 use crate::context::{Context, Guarded, in_namespace, retry};
+use crate::workload::PIPELINE_LABEL;
 use crate::{Error, Result};
 use children::Children;
-pub use children::stage_of;
-pub use objects::{METRICS_PORT, PIPELINE_LABEL, STAGE_LABEL};
 use plans::{Planned, Plans};
 use rollout::Outcome;
 pub use upgrade::Turn;
@@ -57,29 +58,42 @@ fn users(
     users.map(|pipeline| ObjectRef::from_obj(&*pipeline)).collect()
 }
 
+/// Tells whether a change of a zone may change a plan. Most are only a table's next version.
+fn news_of(zones: Store<Guarded<Zone>>) -> impl Fn(&Guarded<Zone>) -> bool {
+    let known = Mutex::new(HashMap::new());
+    move |changed| {
+        let (name, mut known) = (ObjectRef::from_obj(changed), known.lock());
+        let Some(zone) = changed.0.as_ref().ok().filter(|_| zones.get(&name).is_some()) else {
+            known.remove(&name);
+            return true;
+        };
+        let entries = zone.status.iter().flat_map(|status| &status.datasets);
+        let contents: Vec<_> = entries.map(|entry| (&entry.name, &entry.content)).collect();
+        let summary = digest(serde_json::json!([zone.spec, contents]).to_string());
+        known.insert(name, summary.clone()) != Some(summary)
+    }
+}
+
 pub async fn control(cx: Arc<Context>) {
     let ((zones, zone_changes), (pipelines, pipeline_changes)) = (cx.mirror::<Zone>(""), cx.mirror::<Pipeline>(""));
-    let (by_zone, by_dataset) = (pipelines.clone(), pipelines.clone());
+    let (by_zone, by_dataset, is_news) = (pipelines.clone(), pipelines.clone(), news_of(zones.clone()));
     let neighbours = Neighbours { zones, pipelines: pipelines.clone(), plans: Arc::default() };
     let ours = || watcher::Config::default().labels(PIPELINE_LABEL);
-    // A change of a pipeline also concerns those that use its datasets.
+    // A change of a pipeline also concerns those that use its datasets, and those that were refused for its sake.
     let (concern, concerned) = futures::channel::mpsc::unbounded();
     let pipeline_changes = pipeline_changes.inspect_ok(move |changed| {
         let written = || changed.0.iter().flat_map(|pipeline| &pipeline.status).flat_map(|status| &status.writes);
         let is_written = |dataset: &DatasetName| written().any(|written| written.dataset == *dataset);
-        for user in users(&by_dataset, changed.namespace(), is_written) {
+        let refused = by_dataset.state().into_iter().filter(|other| other.namespace() == changed.namespace());
+        let refused = refused.filter(|other| other.0.as_ref().is_ok_and(status::breaks_a_reader));
+        let refused = refused.map(|other| ObjectRef::from_obj(&*other));
+        for user in users(&by_dataset, changed.namespace(), is_written).into_iter().chain(refused) {
             let _ = concern.unbounded_send(user);
         }
     });
-    let noted =
-        futures::stream::unfold(cx.clone(), async |cx| Some((futures::stream::iter(cx.board.changes().await), cx)));
     let controller = Controller::for_stream(pipeline_changes, pipelines)
         .reconcile_on(concerned)
-        .reconcile_on(
-            noted
-                .flatten()
-                .filter_map(async |pipeline| Some(ObjectRef::new(&pipeline.name?).within(&pipeline.namespace?))),
-        )
+        .reconcile_on(cx.noted())
         .owns(Api::<Deployment>::all(cx.client.clone()), ours())
         .owns(Api::<Service>::all(cx.client.clone()), ours())
         .owns(Api::<ConfigMap>::all(cx.client.clone()), ours())
@@ -87,7 +101,8 @@ pub async fn control(cx: Arc<Context>) {
             Some(ObjectRef::new(pod.labels().get(PIPELINE_LABEL)?).within(&pod.namespace()?))
         })
         .watches_stream(zone_changes, move |zone| {
-            users(&by_zone, zone.namespace(), |dataset| dataset.zone == zone.name_any())
+            let is_news = is_news(&zone);
+            users(&by_zone, zone.namespace(), |dataset| is_news && dataset.zone == zone.name_any())
         })
         .with_config(controller::Config::default().concurrency(4).debounce(Duration::from_millis(50)));
     let reconcile = |pipeline: Arc<Guarded<Pipeline>>, cx: Arc<Context>| {
@@ -122,11 +137,17 @@ async fn reconcile(pipeline: &Guarded<Pipeline>, neighbours: &Neighbours, cx: &C
     };
     let outcome = outcome.await.unwrap_or_else(|error| Outcome::held(Verdict::no(error.reason(), error)));
     cx.turn.review(pipeline, &children.deployments, &cx.config, planned.is_ok());
-    for plan in planned.as_ref().ok().filter(|_| outcome.applied).map_or(&children.running, |plan| &plan.stages) {
+    let stages = planned.as_ref().ok().filter(|_| outcome.applied).map_or(&children.running, |plan| &plan.stages);
+    for plan in stages {
         let held = pipeline.spec.suspend || outcome.is_draining();
-        cx.board.publish(pipeline, &plan.stage, Brief::new(pipeline, plan, children.scaling(&plan.stage), held));
+        cx.board.publish(pipeline, &plan.stage, Brief::of_stage(pipeline, plan, children.scaling(&plan.stage), held));
+        cx.board.notes(pipeline, &plan.stage, |notes| notes.generation = plan.generation);
     }
-    status::write(cx, pipeline, &planned, &outcome, &children).await
+    let settled = status::write(cx, pipeline, &planned, &outcome, &children).await?;
+    if !stages.is_empty() {
+        triggers::pass_on(cx, pipeline, stages).await?;
+    }
+    Ok(settled)
 }
 
 impl Neighbours {
@@ -151,6 +172,9 @@ impl Neighbours {
         let conflicts: Vec<Problem> = plan.stages.iter().enumerate().filter_map(conflict).collect();
         if !conflicts.is_empty() {
             return Err(conflicts);
+        }
+        if let Some(problem) = broken_reader(&plan, &catalog, &others) {
+            return Err(vec![problem]);
         }
         accepted.insert(pipeline.uid().unwrap_or_default(), status::writes(&plan));
         Ok(plan)

@@ -9,12 +9,14 @@ use tailrace_api::Pipeline;
 use tailrace_engine::names::prefix;
 use tailrace_engine::plan::{PipelinePlan, StagePlan, interrupted, retiring_topics};
 
-use super::children::{Children, of_stage, pod_annotation, prune, stage_of};
-use super::objects::{DRAIN_ANNOTATION, PLAN_ANNOTATION, StageObjects, scaling};
+use super::children::{Children, of_stage};
+use super::objects::{StageObjects, scaling};
 use super::stage;
 use super::status::was_running;
 use crate::conditions::Verdict;
 use crate::context::Context;
+use crate::workload::owned::prune;
+use crate::workload::{DRAIN_ANNOTATION, PLAN_ANNOTATION, pod_annotation, stage_of};
 use crate::{Result, claim};
 
 #[derive(Default)]
@@ -76,11 +78,12 @@ pub async fn roll_out(
     let named = children.plans.iter().filter(|stored| plan.stages.iter().any(|stage| stage.stage == stage_of(*stored)));
     let named: Vec<String> = named.map(ResourceExt::name_any).collect();
     prune(cx, &mut children.plans, &named).await?;
-    prune(cx, &mut children.deployments, &names(|stage| Some(&stage.name))).await?;
-    prune(cx, &mut children.services, &names(|stage| stage.plan.takes_uploads().then_some(&stage.name))).await?;
+    prune(cx, &mut children.deployments, &names(|stage| Some(&stage.workload.name))).await?;
+    prune(cx, &mut children.services, &names(|stage| stage.plan.takes_uploads().then_some(&stage.workload.name)))
+        .await?;
 
     // Until its last pod is gone, an old plan needs its ConfigMap, topics and groups.
-    let plans = names(|stage| Some(&stage.plan_name));
+    let plans = names(|stage| Some(&stage.workload.plan_name));
     let mut unfinished = !children
         .pods
         .iter()

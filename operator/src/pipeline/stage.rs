@@ -1,19 +1,18 @@
 //! Writes one stage's objects.
 
 use k8s_openapi::api::apps::v1::Deployment;
-use k8s_openapi::api::core::v1::Secret;
-use kube::api::PostParams;
-use kube::{Resource, ResourceExt};
+use kube::ResourceExt;
 use serde_json::json;
 use tailrace_api::{Pipeline, Scaling};
 use tailrace_engine::names::digest;
 use tailrace_engine::plan::StagePlan;
 
-use super::children::{self, Children, of_stage};
+use super::children::{Children, of_stage};
 use super::objects::{StageObjects, scaling};
 use crate::Result;
-use crate::autoscale::scaled;
+use crate::autoscale::wake;
 use crate::context::Context;
+use crate::workload::owned;
 
 /// A stage starts with one pod, and then has what the autoscaler last decided.
 pub fn replicas(cx: &Context, pipeline: &Pipeline, plan: &StagePlan, scaling: Scaling) -> i32 {
@@ -26,14 +25,14 @@ pub fn replicas(cx: &Context, pipeline: &Pipeline, plan: &StagePlan, scaling: Sc
 }
 
 fn deployment(cx: &Context, pipeline: &Pipeline, stage: &StageObjects) -> Result<Deployment> {
-    stage.deployment(replicas(cx, pipeline, stage.plan, scaling(pipeline, stage.plan).unwrap_or_default()))
+    stage.workload.deployment(replicas(cx, pipeline, stage.plan, scaling(pipeline, stage.plan).unwrap_or_default()))
 }
 
 /// Stands for what is wanted and what is there. While it is that of the last write, another would change nothing.
 fn fingerprint(wanted: &Deployment, stage: &StageObjects, children: &Children) -> String {
     let deployment = of_stage(&children.deployments, &stage.plan.stage).map(ResourceExt::resource_version);
     let service = of_stage(&children.services, &stage.plan.stage).map(ResourceExt::resource_version);
-    let stored = children.plans.iter().any(|plan| plan.name_any() == stage.plan_name);
+    let stored = children.plans.iter().any(|plan| plan.name_any() == stage.workload.plan_name);
     digest(json!([wanted, deployment, service, stored]).to_string())
 }
 
@@ -48,25 +47,23 @@ fn pending(cx: &Context, pipeline: &Pipeline, stage: &StageObjects, children: &C
 pub async fn try_out(cx: &Context, pipeline: &Pipeline, stage: &StageObjects<'_>, children: &Children) -> Result<()> {
     let Some(wanted) = pending(cx, pipeline, stage, children)? else { return Ok(()) };
     if stage.plan.takes_uploads() {
-        children::try_out(cx, pipeline, &stage.service()?, &children.services).await?;
+        owned::try_out(cx, pipeline, &stage.workload.service(false)?, &children.services).await?;
     }
-    children::try_out(cx, pipeline, &wanted, &children.deployments).await
+    owned::try_out(cx, pipeline, &wanted, &children.deployments).await
 }
 
 pub async fn apply(cx: &Context, pipeline: &Pipeline, stage: &StageObjects<'_>, children: &mut Children) -> Result<()> {
     wake_if_untried(cx, pipeline, stage.plan, children).await;
     let Some(wanted) = pending(cx, pipeline, stage, children)? else { return Ok(()) };
-    children::apply(cx, pipeline, &stage.config_map()?, &mut children.plans).await?;
+    owned::apply(cx, pipeline, &stage.workload.config_map()?, &mut children.plans).await?;
     if stage.plan.takes_uploads() {
-        let service = children::apply(cx, pipeline, &stage.service()?, &mut children.services).await?;
-        // The operator may create Secrets but not read them. One that exists is kept, so a user can bring a token.
-        let secrets = cx.api::<Secret>(&pipeline.namespace().unwrap_or_default());
-        match secrets.create(&PostParams::default(), &stage.token(&service)?).await {
-            Err(kube::Error::Api(status)) if status.code == 409 => {}
-            result => drop(result?),
-        }
+        let service = owned::apply(cx, pipeline, &stage.workload.service(false)?, &mut children.services).await?;
+        owned::provide(cx, &stage.token(&service)?).await?;
     }
-    children::apply(cx, pipeline, &wanted, &mut children.deployments).await?;
+    for key in stage.keys(pipeline)? {
+        owned::provide(cx, &key).await?;
+    }
+    owned::apply(cx, pipeline, &wanted, &mut children.deployments).await?;
     let written = fingerprint(&wanted, stage, children);
     cx.board.notes(pipeline, &stage.plan.stage, |notes| notes.written = written);
     Ok(())
@@ -81,12 +78,5 @@ async fn wake_if_untried(cx: &Context, pipeline: &Pipeline, plan: &StagePlan, ch
     } else {
         return;
     };
-    let woken = cx.board.notes(pipeline, &plan.stage, |notes| {
-        let before = notes.last_scaling.as_ref().filter(|last| last.to == 0)?.from;
-        notes.rescale(0, before, reason);
-        Some(before)
-    });
-    if let Some(to) = woken {
-        cx.tell(&pipeline.object_ref(&()), false, "Scaled", &scaled(&plan.stage, 0, to, reason)).await;
-    }
+    wake(cx, pipeline, &plan.stage, reason).await;
 }

@@ -3,18 +3,17 @@
 use k8s_openapi::api::apps::v1::Deployment;
 use kube::ResourceExt;
 use tailrace_api::{Pipeline, PipelineStatus, StageStatus, WrittenDataset};
-use tailrace_engine::plan::PipelinePlan;
+use tailrace_engine::plan::{BREAKS_READER, PipelinePlan};
 
-use super::children::{Children, of_stage, pod_annotation, stage_of};
-use super::objects::{PLAN_ANNOTATION, UPLOAD_PORT};
+use super::children::{Children, of_stage};
 use super::plans::Planned;
 use super::rollout::Outcome;
-use super::trouble;
 use crate::Result;
 use crate::board::Notes;
 use crate::conditions::{Verdict, is_news};
 use crate::context::Context;
 use crate::fleet::{is_rolled_out, ready_replicas, replicas};
+use crate::workload::{PLAN_ANNOTATION, SERVICE_PORT, pod_annotation, stage_of, trouble};
 
 /// The reasons that are a normal part of a pipeline's life.
 const ORDINARY: [&str; 6] = ["Running", "Progressing", "Draining", "Waiting", "Suspended", "CleaningUp"];
@@ -31,7 +30,11 @@ struct Stage {
 pub fn writes(plan: &PipelinePlan) -> Vec<WrittenDataset> {
     plan.writes
         .iter()
-        .map(|(dataset, content)| WrittenDataset { dataset: dataset.clone(), content: content.clone() })
+        .map(|(dataset, content)| WrittenDataset {
+            dataset: dataset.clone(),
+            content: content.clone(),
+            sources: plan.sources.get(dataset).into_iter().flatten().cloned().collect(),
+        })
         .collect()
 }
 
@@ -41,6 +44,12 @@ pub fn was_running(pipeline: &Pipeline) -> bool {
         status.observed_generation == pipeline.metadata.generation
             && status.conditions.iter().any(|condition| condition.reason == "Running")
     })
+}
+
+/// Whether its spec was last refused for the sake of another pipeline.
+pub fn breaks_a_reader(pipeline: &Pipeline) -> bool {
+    let mut conditions = pipeline.status.iter().flat_map(|status| &status.conditions);
+    conditions.any(|condition| condition.message.contains(BREAKS_READER))
 }
 
 /// Tells whether all is as it should be.
@@ -129,13 +138,12 @@ fn degraded_verdict(stages: &[Stage]) -> Verdict {
 
 fn stage(deployment: &Deployment, children: &Children, notes: Notes, was_ready: bool) -> Stage {
     let (name, rolled_out) = (stage_of(deployment), is_rolled_out(deployment));
-    let mut pods = children.pods_of(name).filter(|pod| pod.metadata.deletion_timestamp.is_none());
-    let repeating = notes.last_failure.clone().filter(|_| notes.degraded);
-    let trouble = notes.trouble.or_else(|| trouble::of_deployment(deployment));
-    let trouble = trouble.or_else(|| pods.find_map(trouble::of_pod)).filter(|_| !rolled_out).or(repeating);
+    let trouble = trouble::of(deployment, children.pods_of(name), &notes);
     let service = of_stage(&children.services, name);
     let status = StageStatus {
         name: name.into(),
+        generation: notes.generation,
+        runs: notes.runs.to_vec(),
         plan: pod_annotation(deployment, PLAN_ANNOTATION).into(),
         replicas: replicas(deployment),
         ready_replicas: ready_replicas(deployment),
@@ -146,7 +154,7 @@ fn stage(deployment: &Deployment, children: &Children, notes: Notes, was_ready: 
         last_scaling: notes.last_scaling,
         last_failure: trouble.clone().or(notes.last_failure),
         url: service.map(|service| {
-            format!("http://{}.{}.svc:{UPLOAD_PORT}", service.name_any(), service.namespace().unwrap_or_default())
+            format!("http://{}.{}.svc:{SERVICE_PORT}", service.name_any(), service.namespace().unwrap_or_default())
         }),
     };
     Stage { status, at_work: rolled_out || (was_ready && notes.rescaling), trouble, degraded: notes.degraded }

@@ -9,9 +9,9 @@ use kube::ResourceExt;
 use parking_lot::Mutex;
 use tailrace_api::Pipeline;
 
-use super::objects::{RELEASE_ANNOTATION, release};
 use crate::Config;
 use crate::fleet::{is_rolled_out, replicas};
+use crate::workload::{RELEASE_ANNOTATION, release};
 
 /// How long the others wait for a pipeline that was not well to begin with.
 const UNWELL: Duration = Duration::from_secs(30);

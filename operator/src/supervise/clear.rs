@@ -12,7 +12,7 @@ use super::condition::{Life, Seen};
 use crate::Result;
 use crate::board::Brief;
 use crate::context::Context;
-use crate::pipeline::{PIPELINE_LABEL, STAGE_LABEL};
+use crate::workload::STAGE_LABEL;
 
 const LOOK: Duration = Duration::from_millis(50);
 /// By then the dead member's session has timed out.
@@ -22,7 +22,7 @@ const SUCCESSION: Duration = Duration::from_secs(5);
 
 /// From the API server, because to fence a live pod costs it a restore.
 async fn pods(cx: &Context, brief: &Brief, stage: &str) -> Result<Vec<Seen>> {
-    let selector = ListParams::default().labels(&format!("{PIPELINE_LABEL}={},{STAGE_LABEL}={stage}", brief.name()));
+    let selector = ListParams::default().labels(&format!("{}={},{STAGE_LABEL}={stage}", brief.label, brief.name()));
     Ok(cx.api::<Pod>(brief.namespace()).list(&selector).await?.iter().map(Seen::of).collect())
 }
 

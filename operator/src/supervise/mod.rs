@@ -139,7 +139,7 @@ impl Supervisor {
             (notes.last_failure, notes.rescaling) = (Some(words.clone()), false);
         });
         let note = format!("pod {pod}: {words}");
-        self.tasks.spawn(async move { cx.tell(&brief.pipeline, true, &cause, &note).await });
+        self.tasks.spawn(async move { cx.tell(&brief.owner, true, &cause, &note).await });
     }
 
     /// Kafka's time-outs, and the next look, make up for work that fails.

@@ -1,35 +1,94 @@
-//! A zone's catalog, from what the pipelines report.
+//! A zone's catalog, from what the pipelines and the archiver report.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use kube::ResourceExt;
-use tailrace_api::{CatalogEntry, Pipeline, Zone};
+use tailrace_api::{CatalogEntry, DatasetName, Pipeline, Zone};
+use tailrace_engine::lineage::{lineage, sources_in};
 use tailrace_engine::names::dataset_topic;
+use tailrace_engine::plan::{ArchivePlan, Notice};
 
-/// A dataset that was in the catalog stays in it when its writer goes.
-pub fn entries(zone: &Zone, pipelines: &[&Pipeline]) -> Vec<CatalogEntry> {
-    let known = zone.status.iter().flat_map(|status| &status.datasets);
-    let orphan = |entry: &CatalogEntry| {
-        (entry.name.clone(), CatalogEntry { writer: None, readers: Vec::new(), ..entry.clone() })
-    };
-    let mut entries: BTreeMap<String, CatalogEntry> = known.map(orphan).collect();
-    let reports = || pipelines.iter().filter_map(|pipeline| Some((pipeline.name_any(), pipeline.status.as_ref()?)));
-    for (pipeline, status) in reports() {
-        for written in status.writes.iter().filter(|written| written.dataset.zone == zone.name_any()) {
-            let entry = CatalogEntry {
-                name: written.dataset.name.clone(),
-                topic: dataset_topic(&zone.namespace().unwrap_or_default(), &written.dataset),
-                content: written.content.clone(),
-                writer: Some(pipeline.clone()),
-                readers: Vec::new(),
-            };
-            entries.insert(entry.name.clone(), entry);
-        }
+/// What is known of a zone's namespace.
+pub struct Reports<'a> {
+    pub zone: &'a Zone,
+    pub zones: Vec<&'a Zone>,
+    pub pipelines: Vec<&'a Pipeline>,
+    pub notices: &'a BTreeMap<String, Option<Notice>>,
+}
+
+fn known(zone: &Zone) -> impl Iterator<Item = &CatalogEntry> {
+    zone.status.iter().flat_map(|status| &status.datasets)
+}
+
+impl Reports<'_> {
+    pub fn name(&self, name: &str) -> DatasetName {
+        DatasetName { zone: self.zone.name_any(), name: name.into() }
     }
-    for (pipeline, status) in reports() {
-        for read in status.reads.iter().filter(|read| read.zone == zone.name_any()) {
-            entries.get_mut(&read.name).into_iter().for_each(|entry| entry.readers.push(pipeline.clone()));
-        }
+
+    /// A deleted Zone of the same name may have left notices, and its tables may be gone.
+    fn notices(&self) -> impl Iterator<Item = (&String, Option<&Notice>)> {
+        let all = self.notices.iter().map(|(name, notice)| (name, notice.as_ref()));
+        all.filter(|(_, notice)| notice.is_none_or(|notice| notice.uid == self.zone.metadata.uid))
     }
-    entries.into_values().collect()
+
+    fn sources(&self, dataset: &str) -> Vec<String> {
+        let mut written = self.pipelines.iter().flat_map(|pipeline| &pipeline.status).flat_map(|status| &status.writes);
+        let written = written.find(|written| written.dataset.to_string() == dataset).map(|written| &written.sources);
+        let noticed = || Some(&self.notices().find(|(name, _)| self.name(name).to_string() == dataset)?.1?.sources);
+        written.or_else(noticed).cloned().unwrap_or_else(|| {
+            let zone = self.zones.iter().find(|zone| dataset.split('/').next() == zone.metadata.name.as_deref());
+            let entry = zone.and_then(|zone| known(zone).find(|entry| dataset.split('/').nth(1) == Some(&entry.name)));
+            entry.map(|entry| sources_in(&entry.lineage, dataset)).unwrap_or_default()
+        })
+    }
+
+    /// A dataset that was in the catalog stays in it when its writer goes. `topics` are all that exist, if Kafka tells.
+    pub fn entries(&self, topics: Option<&BTreeSet<String>>) -> Vec<CatalogEntry> {
+        let orphan = |entry: &CatalogEntry| CatalogEntry { writer: None, readers: Vec::new(), ..entry.clone() };
+        let mut entries: BTreeMap<_, _> = known(self.zone).map(|entry| (entry.name.clone(), orphan(entry))).collect();
+        for (name, notice) in self.notices() {
+            if let Some(Notice { content, saved, .. }) =
+                notice.filter(|notice| notice.saved || !entries.contains_key(name))
+            {
+                let entry = entries.entry(name.clone()).or_default();
+                (entry.content, entry.saved) = (content.clone(), *saved);
+            }
+            if let Some(entry) = entries.get_mut(name) {
+                (entry.rows, entry.version) = notice.map(|notice| (notice.rows, notice.table_version)).unzip();
+            }
+        }
+        let reports =
+            || self.pipelines.iter().filter_map(|pipeline| Some((pipeline.name_any(), pipeline.status.as_ref()?)));
+        for (pipeline, status) in reports() {
+            for written in status.writes.iter().filter(|written| written.dataset.zone == self.zone.name_any()) {
+                let entry = entries.entry(written.dataset.name.clone()).or_default();
+                (entry.content, entry.writer, entry.saved) = (written.content.clone(), Some(pipeline.clone()), false);
+            }
+        }
+        let complete = |(name, entry): (String, CatalogEntry)| {
+            let dataset = self.name(&name);
+            let topic = dataset_topic(&self.zone.namespace().unwrap_or_default(), &dataset, entry.content.generation);
+            let exists = topics.map_or(entry.topic.is_some(), |topics| topics.contains(&topic));
+            CatalogEntry {
+                topic: (entry.writer.is_some() || (exists && !entry.saved)).then_some(topic),
+                lineage: lineage(&dataset.to_string(), &|dataset| self.sources(dataset)),
+                readers: reports()
+                    .filter(|(_, status)| status.reads.contains(&dataset))
+                    .map(|(name, _)| name)
+                    .collect(),
+                name,
+                ..entry
+            }
+        };
+        entries.into_iter().map(complete).filter(|entry| entry.topic.is_some() || entry.version.is_some()).collect()
+    }
+
+    /// What the archiver is to store.
+    pub fn tables(&self, entries: &[CatalogEntry]) -> Vec<ArchivePlan> {
+        let table = |entry: &CatalogEntry| {
+            let (dataset, namespace) = (self.name(&entry.name), self.zone.namespace().unwrap_or_default());
+            ArchivePlan::new(&namespace, &dataset, &entry.content, self.sources(&dataset.to_string()))
+        };
+        entries.iter().filter(|entry| entry.topic.is_some()).map(table).collect()
+    }
 }

@@ -49,6 +49,8 @@ pub struct Record {
     pub names: Names,
     /// While a JSON object is read: how well the field fitted that has filled each column.
     pub ranks: Vec<u16>,
+    /// Whether a field has come that fills no column.
+    pub has_stray: bool,
 }
 
 impl Record {
@@ -60,6 +62,7 @@ impl Record {
             columns: fields.iter().map(|field| Builder::new(field.data_type())).collect(),
             names: Names::new(named, aliases),
             ranks: vec![0; fields.len()],
+            has_stray: false,
         }
     }
 
@@ -135,7 +138,7 @@ impl Builder {
             (Values::Decimals(numbers), &DataType::Decimal128(digits, scale)) => {
                 text::decimal(text, digits, scale).map(|number| numbers.push(number))
             }
-            (Values::Bytes { ends, bytes }, _) => hex::decode(text).ok().map(|decoded| {
+            (Values::Bytes { ends, bytes }, _) => hex::decode(text.trim_start_matches("\\x")).ok().map(|decoded| {
                 bytes.extend(decoded);
                 ends.push(bytes.len() as i32);
             }),

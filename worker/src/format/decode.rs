@@ -14,6 +14,7 @@ use crate::Result;
 use crate::log::Records;
 
 const BOM: &[u8] = b"\xef\xbb\xbf";
+pub const UNKNOWN_FIELD: &str = "a field fits no column";
 
 /// What the cells under one CSV header are for.
 struct Layout {
@@ -31,6 +32,7 @@ pub struct Decoder {
     untyped: BinaryBuilder,
     layout: Option<Layout>,
     tags: Vec<Tag>,
+    exact: bool,
 }
 
 /// The record that is being decoded.
@@ -47,7 +49,12 @@ impl Decoder {
         if let Some((column, unit)) = plan.unit {
             record.columns[column].unit = Some(unit);
         }
-        Self { plan: plan.clone(), record, untyped: BinaryBuilder::new(), layout: None, tags: Vec::new() }
+        Self { plan: plan.clone(), record, untyped: BinaryBuilder::new(), layout: None, tags: Vec::new(), exact: false }
+    }
+
+    /// For a table, which must lose nothing: a record may have any size, and each of its fields must fill a column.
+    pub fn exact(self) -> Self {
+        Self { exact: true, ..self }
     }
 
     /// Says why no record under this header could be read.
@@ -77,7 +84,7 @@ impl Decoder {
     /// A message is taken whole or not at all.
     fn message(&mut self, payload: Option<&[u8]>, origin: Origin) -> Result<(), String> {
         let Some(payload) = payload else { return self.tombstone(origin) };
-        if payload.len() > LARGEST_RECORD {
+        if payload.len() > LARGEST_RECORD && !self.exact {
             return Err("the record is larger than 1 MiB".into());
         }
         let payload = payload.strip_prefix(BOM).unwrap_or(payload);
@@ -86,7 +93,13 @@ impl Decoder {
             Format::Json if self.plan.columns.is_none() => {
                 json::check(payload).map(|()| self.untyped.append_value(payload))?
             }
-            Format::Json => json::row(&mut self.record, self.tags.len(), payload)?,
+            Format::Json => {
+                self.record.has_stray = false;
+                json::row(&mut self.record, self.tags.len(), payload)?;
+                if self.exact && self.record.has_stray {
+                    return Err(UNKNOWN_FIELD.into());
+                }
+            }
             Format::Text => {
                 let line = str::from_utf8(payload).map_err(|error| format!("not UTF-8: {error}"))?;
                 let column = self.data_columns().next().unwrap_or(0);

@@ -110,6 +110,7 @@ fn object(record: &mut Record, row: usize, json: &mut Jiter) -> Result<(), Fault
     let mut next = json.known_object()?.map(|name| record.names.find(name));
     while let Some(found) = next {
         let peek = json.peek()?;
+        record.has_stray |= found.is_none();
         match found.filter(|_| peek != Peek::Null) {
             Some((column, rank)) if record.columns[column].len() == row || rank < record.ranks[column] => {
                 let builder = &mut record.columns[column];

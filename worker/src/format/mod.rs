@@ -11,7 +11,7 @@ mod split;
 mod text;
 
 pub use csv::quote_into;
-pub use decode::Decoder;
+pub use decode::{Decoder, UNKNOWN_FIELD};
 pub use encode::{Encoder, KeyEncoder, row_json};
 pub use split::{SplitError, Splitter};
 

@@ -108,6 +108,10 @@ impl<'a> Splitter<'a> {
         Ok(None)
     }
 
+    pub fn has_more(&mut self) -> std::io::Result<bool> {
+        Ok(self.filled_line()?.map(|line| self.again.push_front(line)).is_some())
+    }
+
     /// The next record and the line on which it starts.
     pub fn next(&mut self) -> std::io::Result<Option<(i64, &[u8])>> {
         let Some(first) = self.filled_line()? else { return Ok(None) };

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
-use tailrace_engine::plan::{PipelinePlan, TopicKind};
+use tailrace_engine::plan::{PipelinePlan, TopicKind, ZonePlan};
 
 use super::{Event, Fetched, Log, Member, Message, Meta, Reader, Records, RecordsBuilder, Writer};
 use crate::{Error, Result, now};
@@ -54,6 +54,8 @@ struct Topic {
 pub struct MemoryLog {
     topics: Arc<(Mutex<HashMap<String, Topic>>, Condvar)>,
     stress: Stress,
+    /// Its topics are new each time.
+    identity: String,
 }
 
 fn size(records: &Records) -> usize {
@@ -80,12 +82,28 @@ impl MemoryLog {
                     topics.entry(output.into()).or_default().writers.insert(segment.group.clone());
                 }
             }
+            for journal in stage.runs.iter().flat_map(|runs| &runs.journals) {
+                topics.entry(journal.topic.clone()).or_default().writers.insert(stage.segments[0].group.clone());
+            }
             readers.extend(stage.delivery.iter().map(|delivery| (Some(&*delivery.topic), delivery.group.clone())));
             for (topic, reader) in readers.into_iter().filter_map(|(topic, reader)| Some((topic?, reader))) {
                 topics.entry(topic.into()).or_default().queues.insert(reader, Queue::default());
             }
         }
-        Self { topics: Arc::new((Mutex::new(topics), Condvar::new())), stress }
+        Self { topics: Arc::new((Mutex::new(topics), Condvar::new())), stress, identity: format!("memory-{}", now()) }
+    }
+
+    /// Lets a zone's archiver read its topics.
+    pub fn attend(&self, zone: &ZonePlan) {
+        for table in &zone.tables {
+            self.with(&table.topic, |topic| topic.queues.insert(table.group(), Queue::default()));
+            self.with(&zone.runs, |runs| runs.writers.extend((table.topic != zone.runs).then(|| table.group())));
+        }
+    }
+
+    /// Gives a topic at least so many partitions.
+    pub fn widen(&self, topic: &str, partitions: u32) {
+        self.with(topic, |topic| topic.ends.resize(topic.ends.len().max(partitions as usize), 0));
     }
 
     /// Fills a topic before the run starts. It gets as many partitions as the records name.
@@ -114,7 +132,16 @@ impl MemoryLog {
 
     fn client(&self, reader: &str, topic: &str, batch: usize) -> Client {
         let (reader, topic, batch) = (reader.into(), topic.into(), batch.min(self.stress.batch));
-        Client { log: self.clone(), reader, topic, batch, open: BTreeMap::new(), turn: Turn::Assign, ended: false }
+        Client {
+            log: self.clone(),
+            reader,
+            topic,
+            batch,
+            open: BTreeMap::new(),
+            turn: Turn::Assign,
+            ended: false,
+            paused: 0,
+        }
     }
 }
 
@@ -159,7 +186,11 @@ impl Log for MemoryLog {
         Ok(Box::new(Kept(self.with(topic, |topic| topic.kept.iter().flatten().filter(wanted).cloned().collect()))))
     }
 
-    fn follow(&self, reader: &str, topic: &str) -> Result<Box<dyn Reader>> {
+    fn identity(&self, _: &str) -> Result<String> {
+        Ok(self.identity.clone())
+    }
+
+    fn follow(&self, reader: &str, topic: &str, _: &[(u32, i64)]) -> Result<Box<dyn Reader>> {
         Ok(Box::new(self.client(reader, topic, usize::MAX)))
     }
 
@@ -200,6 +231,8 @@ struct Client {
     open: BTreeMap<String, Vec<RecordsBuilder>>,
     turn: Turn,
     ended: bool,
+    /// The partitions share one queue, so it waits while any of them does.
+    paused: usize,
 }
 
 impl Client {
@@ -268,6 +301,7 @@ impl Member for Client {
         let (event, next) = match self.turn {
             Turn::Assign => (Event::Assigned(all), Turn::Fetch),
             Turn::Revoke => (Event::Revoked(all), Turn::Assign),
+            Turn::Fetch if self.paused > 0 => (Event::Fetched(Vec::new()), Turn::Fetch),
             Turn::Fetch => match self.next(wait)? {
                 Some(records) => {
                     let fetched =
@@ -287,6 +321,16 @@ impl Member for Client {
     }
 
     fn release(&mut self, _: &[u32]) -> Result<()> {
+        Ok(())
+    }
+
+    fn pause(&mut self, _: u32) -> Result<()> {
+        self.paused += 1;
+        Ok(())
+    }
+
+    fn resume(&mut self, _: u32, _: i64) -> Result<()> {
+        self.paused -= 1;
         Ok(())
     }
 

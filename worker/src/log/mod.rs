@@ -12,7 +12,7 @@ pub use kafka::KafkaLog;
 pub use memory::{MemoryLog, Stress};
 pub use records::{File, Meta, Records, RecordsBuilder};
 
-use crate::Result;
+use crate::{Result, Stop};
 
 pub trait Log: Send + Sync {
     /// Whether it outlives the process. One that does not holds a bounded run, which ends.
@@ -53,13 +53,27 @@ pub trait Log: Send + Sync {
     /// Reads all that partitions hold, once every transaction that has written to them has ended.
     fn scan(&self, topic: &str, partitions: &[u32]) -> Result<Box<dyn Reader>>;
 
-    /// Reads a topic from its start and goes on as it grows.
-    fn follow(&self, reader: &str, topic: &str) -> Result<Box<dyn Reader>>;
+    /// Reads a topic and goes on as it grows. A partition that `starts` does not name is read from its start.
+    fn follow(&self, reader: &str, topic: &str, starts: &[(u32, i64)]) -> Result<Box<dyn Reader>>;
+
+    /// What tells a topic from earlier ones of its name.
+    fn identity(&self, topic: &str) -> Result<String>;
+
+    /// Writes an empty message, which wakes the topic's reader.
+    fn ring(&self, _topic: &str) -> Result<()> {
+        Ok(())
+    }
+
+    /// Waits until a group has committed all that its topic holds now.
+    fn await_group(&self, _group: &str, _topic: &str, _stop: &Stop) -> Result<()> {
+        Ok(())
+    }
 
     /// Says that a segment has ended for good.
     fn finish(&self, _group: &str) {}
 }
 
+#[derive(Clone, Copy)]
 pub struct Message<'a> {
     pub topic: &'a str,
     /// Taken modulo the number of partitions. Without it, the key decides.
@@ -113,6 +127,11 @@ pub trait Member: Writer {
     fn accept(&mut self, starts: &[(u32, i64)]) -> Result<()>;
 
     fn release(&mut self, partitions: &[u32]) -> Result<()>;
+
+    /// Fetches nothing from a partition until it is resumed.
+    fn pause(&mut self, partition: u32) -> Result<()>;
+
+    fn resume(&mut self, partition: u32, offset: i64) -> Result<()>;
 
     /// Sets the offset that commits send. Every commit sends one for each partition, which stops a former owner.
     fn mark(&mut self, partition: u32, next: i64, report: Report);

@@ -24,6 +24,8 @@ pub struct Meta {
     /// The number that a driver gave the record: a later one is higher. It starts from the clock's microseconds.
     pub sequence: Option<i64>,
     pub file: Option<Arc<File>>,
+    /// In a dataset: the run that it is part of.
+    pub run: Option<Arc<String>>,
 }
 
 #[derive(Clone, Debug)]

@@ -15,6 +15,7 @@ use tailrace_engine::{Cause, Clock, Outcome, Rejection, Rows};
 use super::fetch::Fetch;
 use super::link;
 use super::output::RowWriter;
+use super::seal::own_key;
 use super::tables::LiveTables;
 use super::task::{Local, Task};
 use super::transaction::{Letter, Out};
@@ -27,6 +28,7 @@ pub enum Step<'a> {
     Time(Box<Timing>),
     MarkDeleted(usize),
     Number,
+    Compare,
     Row(Box<dyn RowStep>),
     Fetch(Box<Fetch<'a>>),
     Combine(Box<Aggregate>),
@@ -55,7 +57,7 @@ pub struct Source<'a> {
 
 impl<'a> Chain<'a> {
     pub fn new(cx: &'a Context, plan: &'a StagePlan, segment: &'a Segment) -> Result<Self> {
-        let clock = Clock::default();
+        let clock = Clock::with_key(own_key(&cx.options.keys, plan)?.cloned());
         let tables: BTreeMap<_, _> =
             segment.tables.iter().map(|table| (table.name.clone(), table.columns.clone())).collect();
         let decoded_at = segment.steps.iter().position(|step| matches!(step.op, Op::Decode(_)));
@@ -65,6 +67,7 @@ impl<'a> Chain<'a> {
                 Op::Time { input, settings } => Step::Time(Box::new(Timing::new(settings, input, &clock)?)),
                 Op::MarkDeleted(column) => Step::MarkDeleted(*column),
                 Op::Number => Step::Number,
+                Op::Compare => Step::Compare,
                 Op::Row(op) => Step::Row(op.compile(&tables, &clock)?),
                 Op::Http { input, spec, added, output } => {
                     Step::Fetch(Box::new(Fetch::new(cx, &segment.group, spec, input, added, output)?))
@@ -74,7 +77,10 @@ impl<'a> Chain<'a> {
                     let gauge = cx.metrics.state_entries.with_label_values(&[&plan.pipeline, &plan.stage, &state.name]);
                     Step::State(state, state.operator.compile(&clock)?, gauge)
                 }
-                Op::Write(output) => Step::Write(RowWriter::new(output, decoded_at.is_some_and(|at| index < at))),
+                Op::Write(output) => {
+                    let raw = decoded_at.map_or(output.format.is_none() && plan.generation > 0, |at| index < at);
+                    Step::Write(RowWriter::new(output, raw, plan.sealing.is_some()))
+                }
                 Op::Send(link) => Step::Send(link),
                 Op::Print { name, typed, .. } => Step::Print { name, typed: *typed },
             })
@@ -161,7 +167,9 @@ impl<'a> Chain<'a> {
             Some(output) => remember::prepare(rows, output, step),
             None => Ok(step(&rows.batch)?.tagged(rows)),
         };
-        match (&mut self.steps[index], &mut task.locals[index]) {
+        let holder = index + usize::from(matches!(self.steps[index], Step::Compare));
+        match (&mut self.steps[index], &mut task.locals[holder]) {
+            (Step::Compare, Local::State(state, ..)) => Ok(state.comparer()?.sift(rows)?),
             (Step::Decode(decoder), _) => decoder.decode(rows, source.records),
             (Step::Time(timing), _) => Ok(timing.apply(rows.clone(), &mut task.saved.clock)?),
             (Step::MarkDeleted(column), _) => Ok(mark_deleted(rows.clone(), *column).into()),
@@ -176,7 +184,9 @@ impl<'a> Chain<'a> {
                 combiner.push(rows)?;
                 Ok(if combiner.is_full() { combiner.flush()? } else { Rows::none() }.into())
             }
-            (Step::Combine(_) | Step::State(..), Local::None) => Err(Error::Fatal("the step has no state".into())),
+            (Step::Compare | Step::Combine(_) | Step::State(..), Local::None) => {
+                Err(Error::Fatal("the step has no state".into()))
+            }
         }
     }
 }

@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 
 use prometheus::IntGauge;
 use serde::{Deserialize, Serialize};
-use tailrace_engine::plan::{Fingerprint, StatePlan};
+use tailrace_engine::plan::{Fingerprint, StagePlan, StatePlan};
 use tailrace_engine::state::{Entry, Factory, State};
 use tailrace_engine::time::DAWN;
 
 use super::positions::read_all;
+use super::seal::unseal;
 use super::task::Local;
 use super::transaction::Out;
 use crate::format::frame;
@@ -45,6 +46,7 @@ pub struct Changelog {
 /// The state of each partition, as of the last commit.
 pub fn restore(
     cx: &Context,
+    stage: &StagePlan,
     plan: &StatePlan,
     factory: &Factory,
     gauge: &IntGauge,
@@ -57,6 +59,7 @@ pub fn restore(
     };
     let mut restoring: BTreeMap<u32, _> = partitions.iter().map(start).collect();
     read_all(cx, &mut *cx.log.scan(&plan.changelog, partitions)?, |records| {
+        let records = unseal(&cx.options.keys, stage, &plan.changelog, records)?;
         let Some((state, changelog, share, pieces)) = restoring.get_mut(&records.partition) else { return Ok(()) };
         for record in 0..records.len() {
             pieces.extend_from_slice(records.payload(record).unwrap_or_default());

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use arrow::array::RecordBatch;
 use serde::{Deserialize, Serialize};
+use tailrace_api::Run;
 use tailrace_engine::plan::StagePlan;
 
 use super::member::{Handler, Intake};
@@ -17,17 +19,22 @@ use crate::{Context, Error, Result, now};
 const POSITION: &str = "position";
 
 #[derive(Default, Serialize, Deserialize)]
-struct Position {
+pub(super) struct Position {
     sequence: i64,
     saved: Saved,
+    pub last_run: i64,
+    pub running: Option<Run>,
 }
 
 pub struct Driver<'a, 'b> {
     pub transaction: Transaction<'a, dyn Writer>,
     pub positions: Positions,
-    processor: &'b mut Processor<'a>,
-    task: Task,
-    sequence: i64,
+    pub(super) processor: &'b mut Processor<'a>,
+    pub(super) task: Task,
+    pub(super) position: Position,
+    pub(super) revision: String,
+    /// As of the start of the run at hand: the session's dead letters, and whether there was no snapshot before.
+    pub(super) began: (usize, bool),
 }
 
 impl<'a> Driver<'a, '_> {
@@ -44,11 +51,15 @@ impl<'a> Driver<'a, '_> {
             processor.prepare()?;
             let transaction = Transaction::new(cx, plan, cx.log.writer(group, &plan.positions)?, processor.waits());
             let positions = Positions::load(cx, &plan.positions, format!("{group} "))?;
-            let Position { sequence, mut saved } = positions.get(POSITION)?.unwrap_or_default();
-            saved.clock.reopen();
-            let task = processor.open(vec![(0, saved)], 1)?.remove(0);
+            let mut position: Position = positions.get(POSITION)?.unwrap_or_default();
+            position.saved.clock.reopen();
+            let (task, revision) = (processor.open(vec![(0, position.saved.clone())], 1)?.remove(0), plan.revision());
+            let mut driver = Driver { transaction, positions, processor, task, position, revision, began: (0, false) };
+            if let Some(run) = driver.position.running.take() {
+                driver.fail(run, "its driver stopped; the next run makes up for it")?;
+            }
             cx.health.clear(group);
-            work(&mut Driver { transaction, positions, processor, task, sequence })
+            work(&mut driver)
         })
     }
 
@@ -56,13 +67,16 @@ impl<'a> Driver<'a, '_> {
     /// they keep their order.
     pub fn feed(&mut self, splitter: &mut Splitter, file: &Arc<File>, partition: u32) -> Result<usize> {
         let (mut records, time) = (RecordsBuilder::default(), now());
-        self.sequence = self.sequence.max(time);
+        // The keys of a stream are owned by this one task.
+        let partition = if self.transaction.plan.segments[0].states().next().is_some() { 0 } else { partition };
+        let sequence = &mut self.position.sequence;
+        *sequence = time.max(*sequence);
         while records.len() < self.processor.batch() && records.bytes() < 1 << 20 {
             let next = splitter.next().map_err(|error| Error::Fault(format!("cannot read {}: {error}", file.name)))?;
             let Some((line, record)) = next else { break };
-            self.sequence += 1;
-            let meta =
-                Meta { offset: line, timestamp: time / 1000, sequence: Some(self.sequence), file: Some(file.clone()) };
+            *sequence += 1;
+            let (sequence, file) = (Some(*sequence), Some(file.clone()));
+            let meta = Meta { offset: line, timestamp: time / 1000, sequence, file, run: None };
             records.push(None, Some(record), meta);
         }
         let count = records.len();
@@ -82,11 +96,15 @@ impl<'a> Driver<'a, '_> {
         if !self.transaction.is_open() {
             return Ok(());
         }
-        let position =
-            Position { sequence: self.sequence, saved: self.processor.seal(&mut self.task, &mut self.transaction)? };
-        self.positions.set(&mut self.transaction, POSITION, &position)?;
+        self.position.saved = self.processor.seal(&mut self.task, &mut self.transaction)?;
+        self.positions.set(&mut self.transaction, POSITION, &self.position)?;
         self.transaction.commit()?;
-        self.processor.chain.tables.committed();
-        Ok(())
+        self.processor.committed(&mut self.task, &mut self.transaction)
+    }
+
+    /// The present rows of one of its tables.
+    pub fn table(&self, name: &str) -> Result<RecordBatch> {
+        let table = self.processor.chain.tables.tables.get(name);
+        Ok(table.ok_or_else(|| Error::Fatal(format!("the plan lacks the table {name:?}")))?.rows()?)
     }
 }

@@ -7,35 +7,29 @@ use arrow::array::{RecordBatch, UInt32Array};
 use arrow::compute::take_arrays;
 use foldhash::HashMap;
 use futures::{StreamExt, stream};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use reqwest::{Client, StatusCode};
-use tailrace_engine::plan::{Decoding, LARGEST_RECORD, Piece, Template};
+use tailrace_engine::plan::{Decoding, LARGEST_RECORD};
 use tailrace_engine::schema::Columns;
 use tailrace_engine::step::Mapped;
 use tailrace_engine::{Cause, Outcome};
 
-use crate::format::{Decoder, KeyEncoder};
+use super::address::Address;
+use crate::format::Decoder;
 use crate::log::{Meta, RecordsBuilder};
 use crate::{Context, Error, Result, http};
 
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 const CACHE_BYTES: usize = 64 << 20;
 const NOTHING: &[u8] = b"{}";
 
 /// A body, or why its rows are dead letters.
 type Answer = Result<Arc<[u8]>, String>;
 
-enum Part {
-    Text(String),
-    Column(usize),
-}
-
 pub struct Fetch<'a> {
     cx: &'a Context,
     group: &'a str,
     spec: &'a tailrace_api::Http,
     output: &'a Columns,
-    url: Vec<Part>,
+    url: Address,
     client: Client,
     decoder: Decoder,
     cache: HashMap<String, (Instant, Answer)>,
@@ -53,13 +47,7 @@ impl<'a> Fetch<'a> {
         added: &Columns,
         output: &'a Columns,
     ) -> Result<Self> {
-        let part = |piece| match piece {
-            Piece::Text(text) => Ok(Part::Text(text)),
-            Piece::Variable(name) => http::variable(&name).map(Part::Text),
-            Piece::Column(name) => Ok(Part::Column(input.find(&name)?)),
-        };
-        let url =
-            Template::parse(&spec.url, true).map_err(Error::Fatal)?.0.into_iter().map(part).collect::<Result<_>>()?;
+        let url = Address::new(&spec.url, input)?;
         let decoder = Decoder::new(&Decoding { columns: Some(added.clone()), ..Decoding::default() });
         let (client, next_request) = (http::client(&spec.headers)?, Instant::now());
         Ok(Self {
@@ -82,28 +70,6 @@ impl<'a> Fetch<'a> {
             .per_minute
             .map_or(usize::MAX, |rate| rate as usize / 60)
             .clamp(1, 128 * self.spec.concurrency as usize)
-    }
-
-    /// Each row's URL. A row with a NULL in it has none.
-    fn urls(&self, batch: &RecordBatch) -> Result<Vec<Result<Option<String>, String>>> {
-        let (mut urls, mut text) = (vec![Ok(Some(String::new())); batch.num_rows()], Vec::new());
-        for part in &self.url {
-            let mut values =
-                if let Part::Column(column) = part { Some(KeyEncoder::new(batch, &[*column])?) } else { None };
-            for (row, slot) in urls.iter_mut().enumerate() {
-                let Ok(Some(url)) = slot else { continue };
-                match (part, values.as_mut().and_then(|values| values.encode(row, &mut text))) {
-                    (Part::Text(text), _) => url.push_str(text),
-                    // No encoding keeps these from being read as a step up the path.
-                    (_, Some(b"." | b"..")) if !url.contains('?') => {
-                        *slot = Err("a part of a URL's path cannot be . or ..".into())
-                    }
-                    (_, Some(value)) => url.extend(percent_encode(value, RESERVED)),
-                    (_, None) => *slot = Ok(None),
-                }
-            }
-        }
-        Ok(urls)
     }
 
     /// Asks for what `answers` lacks. What has come stays there when another request fails.
@@ -145,7 +111,7 @@ impl<'a> Fetch<'a> {
     }
 
     pub fn map(&mut self, batch: &RecordBatch) -> Result<Mapped> {
-        let urls = self.urls(batch)?;
+        let urls = self.url.urls(batch)?;
         let fresh = |url: &str| Some(self.cache.get(url).filter(|(at, _)| at.elapsed() < self.spec.cache.0)?.1.clone());
         let mut answers: HashMap<&str, Option<Answer>> =
             urls.iter().flatten().flatten().map(|url| (&**url, fresh(url))).collect();

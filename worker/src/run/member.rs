@@ -5,13 +5,14 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use tailrace_engine::Cause;
-use tailrace_engine::plan::{StagePlan, Start};
+use tailrace_engine::plan::{History, StagePlan, Start};
 use tailrace_kafka::Report;
 
 use super::meter::Meter;
 use super::positions::Positions;
-use super::transaction::{Letter, Out, Transaction};
+use super::seal::unseal;
+use super::start::{Beginning, Starter};
+use super::transaction::{Out, Transaction};
 use crate::log::{Event, Fetched, Member, Records};
 use crate::{Context, Error, Result, now};
 
@@ -83,6 +84,7 @@ pub struct Subscription<'a> {
     pub group: &'a str,
     pub topic: &'a str,
     pub start: Start,
+    pub history: Option<&'a History>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -94,6 +96,8 @@ struct Position<T> {
 struct Slot<T> {
     task: T,
     offset: i64,
+    /// For as long as it is read from history.
+    beginning: Option<Beginning>,
     intake: Intake,
     /// As of the last commit.
     deadline: Option<i64>,
@@ -142,7 +146,7 @@ impl<H: Handler> Session<'_, H> {
         while !(cx.stop.is_set() || ended && settled) {
             // Under load, an empty queue is most often just the gap between two fetches.
             let wait = match self.transaction.is_open() {
-                _ if !settled => 0,
+                _ if !settled || self.slots.values().any(|slot| slot.beginning.is_some()) => 0,
                 true if self.load < 5000 => 0,
                 true => 20,
                 false => 100,
@@ -159,7 +163,11 @@ impl<H: Handler> Session<'_, H> {
                     self.transaction.writer.release(&partitions)?;
                     continue;
                 }
-                Event::Fetched(fetched) => fetched,
+                Event::Fetched(mut fetched) => {
+                    fetched
+                        .retain(|live| self.slots.get(&live.records.partition).is_some_and(|s| s.beginning.is_none()));
+                    fetched.into_iter().chain(self.recall()?).collect()
+                }
                 // A writer that failed has ended too, and nothing may be concluded from that.
                 Event::End if cx.stop.is_set() => break,
                 Event::End => {
@@ -213,6 +221,8 @@ impl<H: Handler> Session<'_, H> {
     fn process(&mut self, Fetched { records, next, at_end }: Fetched) -> Result<()> {
         let Some(slot) = self.slots.get_mut(&records.partition) else { return Ok(()) };
         if !records.is_empty() {
+            let Transaction { cx, plan, .. } = self.transaction;
+            let records = unseal(&cx.options.keys, plan, self.subscription.topic, records)?;
             self.load += records.len();
             self.meter.fresh.records += self.handler.process(&mut slot.task, &records, &mut self.transaction)? as f32;
         }
@@ -237,7 +247,7 @@ impl<H: Handler> Session<'_, H> {
                 positions.set(&mut self.transaction, &partition.to_string(), &position)?;
             }
             slot.deadline = self.handler.deadline(&slot.task);
-            self.transaction.writer.mark(partition, slot.offset, Report { deadline: slot.deadline, ..report });
+            self.transaction.writer.mark(partition, slot.offset.max(0), Report { deadline: slot.deadline, ..report });
         }
         self.transaction.commit()?;
         self.load = 0;
@@ -250,7 +260,7 @@ impl<H: Handler> Session<'_, H> {
         let (cx, Subscription { group, topic, .. }) = (self.transaction.cx, *self.subscription);
         if !partitions.is_empty() {
             let prefix = format!("{}{group} ", tailrace_kafka::position_prefix(topic));
-            let (mut positions, count) =
+            let (positions, count) =
                 (Positions::load(cx, &self.transaction.plan.positions, prefix)?, cx.log.partitions(topic)?);
             let (mut starts, mut saved) = (Vec::new(), Vec::new());
             for &partition in partitions {
@@ -260,59 +270,44 @@ impl<H: Handler> Session<'_, H> {
             }
             // Nothing is sent before the restore is over, or the transaction could time out meanwhile.
             let tasks = self.handler.open(saved, count)?;
+            let mut starter = Starter { cx, subscription: *self.subscription, positions, count, recall: None };
             for (&(partition, stored), task) in starts.iter().zip(tasks) {
-                let offset = self.start(&mut positions, partition, stored, count)?;
-                self.slots
-                    .insert(partition, Slot { task, offset, intake: Intake::Reading, deadline: None, behind: None });
+                let beginning = starter.start(partition, stored, &mut self.transaction)?;
+                let offset = beginning.backlog.as_ref().map_or(beginning.offset, |backlog| backlog.from);
+                if let (None, Some(letter)) = (&beginning.backlog, &beginning.loss) {
+                    self.transaction.dead_letter(letter)?;
+                }
+                let (beginning, intake) = (Some(beginning).filter(|b| b.backlog.is_some()), Intake::Reading);
+                self.slots.insert(partition, Slot { task, offset, beginning, intake, deadline: None, behind: None });
             }
-            self.positions = Some(positions);
+            self.positions = Some(starter.positions);
             tracing::debug!(group, ?partitions, "restored in {:.2?}", began.elapsed());
             self.transaction.touch();
         }
-        let starts: Vec<(u32, i64)> =
-            partitions.iter().map(|partition| (*partition, self.slots[partition].offset)).collect();
+        let start = |slot: &Slot<_>| slot.beginning.as_ref().map_or(slot.offset, |beginning| beginning.offset);
+        let starts: Vec<_> = partitions.iter().map(|partition| (*partition, start(&self.slots[partition]))).collect();
         self.transaction.writer.accept(&starts)?;
+        for partition in partitions.iter().filter(|partition| self.slots[partition].beginning.is_some()) {
+            self.transaction.writer.pause(*partition)?;
+        }
         cx.health.clear(group);
         self.commit()
     }
 
-    /// The offset at which a partition goes on.
-    fn start(&mut self, positions: &mut Positions, partition: u32, stored: Option<i64>, count: u32) -> Result<i64> {
-        let (log, topic) = (&self.transaction.cx.log, self.subscription.topic);
-        let (first, end) = log.bounds(topic, partition)?;
-        let offset = match stored {
-            Some(offset) => offset,
-            None => self.first_starts(positions, count)?.get(partition as usize).copied().unwrap_or(first),
-        };
-        let reason = match offset {
-            _ if offset < first => {
-                format!("the offsets from {offset} to {} were deleted before they were read", first - 1)
+    /// The next records of each partition that is still in its history. One whose history has ended goes on in the topic.
+    fn recall(&mut self) -> Result<Vec<Fetched>> {
+        let mut fetched = Vec::new();
+        for (&partition, slot) in &mut self.slots {
+            let Some(Beginning { backlog: Some(backlog), offset, loss }) = &mut slot.beginning else { continue };
+            if let Some(next) = backlog.next(self.transaction.cx, self.handler.batch())? {
+                fetched.push(next);
+                continue;
             }
-            _ if offset > end => {
-                format!("the partition ends at {end}, before the position {offset}; it is read from its start")
-            }
-            _ => return Ok(offset),
-        };
-        tracing::error!(topic, partition, "{reason}");
-        let origin = serde_json::json!({"topic": topic, "partition": partition, "offset": offset});
-        self.transaction.dead_letter(&Letter { origin, ..Letter::new("source", Cause::Lost, reason) })?;
-        Ok(first)
-    }
-
-    /// What `startFrom` meant for each partition when the topic was first read. One that was added since is read whole.
-    fn first_starts(&mut self, positions: &mut Positions, count: u32) -> Result<Vec<i64>> {
-        const NAME: &str = "start";
-        if let Some(starts) = positions.get(NAME)? {
-            return Ok(starts);
+            loss.iter().try_for_each(|letter| self.transaction.dead_letter(letter))?;
+            self.transaction.writer.resume(partition, *offset)?;
+            self.transaction.touch();
+            (slot.offset, slot.beginning) = (*offset, None);
         }
-        let (log, topic) = (&self.transaction.cx.log, self.subscription.topic);
-        let starts: Vec<i64> = match self.subscription.start {
-            Start::Earliest => Vec::new(),
-            Start::Latest => (0..count).map(|partition| Ok(log.bounds(topic, partition)?.1)).collect::<Result<_>>()?,
-            Start::At(time) => {
-                (0..count).map(|partition| log.offset_at(topic, partition, time)).collect::<Result<_>>()?
-            }
-        };
-        positions.set(&mut self.transaction, NAME, &starts).map(|()| starts)
+        Ok(fetched)
     }
 }

@@ -1,15 +1,21 @@
 //! Runs a stage. Records pass a [`chain`] of steps; each partition has a [`task`] with its time and state; a
 //! [`member`] of a group or a [`driver`] feeds them and commits.
 
+pub mod address;
 mod chain;
 mod changelog;
 pub mod driver;
 mod fetch;
+pub mod journal;
 mod link;
 pub mod member;
 mod meter;
 mod output;
 mod positions;
+mod recall;
+mod runs;
+mod seal;
+mod start;
 mod tables;
 mod task;
 pub mod transaction;
@@ -17,22 +23,37 @@ mod watch;
 
 use tailrace_engine::plan::{Input, Segment, StagePlan, Start};
 
-use crate::{Context, Error, Result, Uploads, sink, source};
+use crate::{Archiver, Context, Error, Result, Uploads, sink, source};
 use chain::Chain;
 use member::Subscription;
 use task::Processor;
 
 /// Runs stages until their input ends, or until they are told to stop. One failure stops them all.
 pub fn run_stages(cx: &Context, stages: Vec<(&StagePlan, Option<Uploads>)>) -> Result<()> {
+    run_all(cx, stages, &[])
+}
+
+/// The same, with archivers beside the stages.
+pub fn run_all(cx: &Context, stages: Vec<(&StagePlan, Option<Uploads>)>, archivers: &[Archiver]) -> Result<()> {
     std::thread::scope(|scope| {
-        let topic = stages.first().map(|(plan, _)| plan.positions.as_str());
+        let topic = stages.first().map(|(plan, _)| &plan.positions).or(archivers.first().map(|zone| &zone.plan.runs));
+        let stages = stages.into_iter().map(|(plan, uploads)| scope.spawn(|| run_stage(cx, plan, uploads)));
         let threads: Vec<_> =
-            stages.into_iter().map(|(plan, uploads)| scope.spawn(|| run_stage(cx, plan, uploads))).collect();
-        let watched = watch::watch(cx, topic, &|| threads.iter().all(|thread| thread.is_finished()));
+            stages.chain(archivers.iter().map(|zone| scope.spawn(|| run_archiver(cx, zone)))).collect();
+        let watched =
+            watch::watch(cx, topic.map(String::as_str), &|| threads.iter().all(|thread| thread.is_finished()));
         first_failure(
             [watched].into_iter().chain(threads.into_iter().filter_map(|thread| thread.join().ok())).collect(),
         )
     })
+}
+
+type Work<'a> = Box<dyn FnOnce() -> Result<()> + Send + 'a>;
+
+fn run_archiver(cx: &Context, archiver: &Archiver) -> Result<()> {
+    let groups: Vec<String> = archiver.plan.tables.iter().map(|table| table.group()).collect();
+    let work = archiver.plan.tables.iter().map(|table| Box::new(|| archiver.run(cx, table)) as Work);
+    run_parts(cx, groups.iter().map(String::as_str).zip(work).collect(), &tracing::error_span!("archiver"))
 }
 
 fn first_failure(results: Vec<Result<()>>) -> Result<()> {
@@ -40,7 +61,6 @@ fn first_failure(results: Vec<Result<()>>) -> Result<()> {
 }
 
 fn run_stage(cx: &Context, plan: &StagePlan, mut uploads: Option<Uploads>) -> Result<()> {
-    type Work<'a> = Box<dyn FnOnce() -> Result<()> + Send + 'a>;
     let wanted =
         |topic: Option<&str>| cx.options.drain.is_empty() || cx.options.drain.iter().any(|t| Some(&**t) == topic);
     let mut parts: Vec<(&str, Work)> = Vec::new();
@@ -54,6 +74,12 @@ fn run_stage(cx: &Context, plan: &StagePlan, mut uploads: Option<Uploads>) -> Re
             Box::new(|| sink::deliver(cx, plan, delivery).map_err(|error| error.within("sink"))),
         ));
     }
+    let span = tracing::error_span!("stage", name = plan.stage);
+    run_parts(cx, parts, &span).map_err(|error| error.within(&format!("stage {:?}", plan.stage)))
+}
+
+/// Runs the work of each group on a thread.
+fn run_parts(cx: &Context, parts: Vec<(&str, Work)>, span: &tracing::Span) -> Result<()> {
     for (group, _) in &parts {
         cx.health.starting(group);
     }
@@ -61,7 +87,6 @@ fn run_stage(cx: &Context, plan: &StagePlan, mut uploads: Option<Uploads>) -> Re
 
     let results: Vec<Result<()>> = std::thread::scope(|scope| {
         let threads = parts.into_iter().map(|(group, work)| {
-            let span = tracing::error_span!("stage", name = plan.stage);
             scope.spawn(move || {
                 let result = span.in_scope(|| std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)));
                 let result =
@@ -77,7 +102,7 @@ fn run_stage(cx: &Context, plan: &StagePlan, mut uploads: Option<Uploads>) -> Re
         let threads: Vec<_> = threads.collect();
         threads.into_iter().filter_map(|thread| thread.join().ok()).collect()
     });
-    first_failure(results).map_err(|error| error.within(&format!("stage {:?}", plan.stage)))
+    first_failure(results)
 }
 
 /// The part under which a process is unready until its stage has begun to start.
@@ -91,8 +116,14 @@ fn run_segment(cx: &Context, plan: &StagePlan, segment: &Segment, uploads: Optio
             let uploads = uploads.ok_or_else(|| Error::Fatal("there is no port for uploads".into()))?;
             return source::take_uploads(cx, plan, &mut processor, uploads);
         }
-        Input::Topic { name, start } => (name, *start),
+        Input::Pull(pull) => return source::pull(cx, plan, &mut processor, pull),
+        Input::Topic { name, start, .. } => (name, *start),
         Input::Link { topic, .. } => (topic, Start::Earliest),
     };
-    member::run(cx, plan, &Subscription { group: &segment.group, topic, start }, &mut processor)
+    member::run(
+        cx,
+        plan,
+        &Subscription { group: &segment.group, topic, start, history: segment.input.history() },
+        &mut processor,
+    )
 }

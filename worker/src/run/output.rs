@@ -21,14 +21,17 @@ pub struct RowWriter<'a> {
     plan: &'a Output,
     /// Whether it gets records before they are decoded.
     raw: bool,
+    /// Whether a row without a key of its own keeps that of its message, which may hold a protected value.
+    inherits_key: bool,
     /// The last file, without its CSV header.
     file: Option<Arc<File>>,
     rules: Rules,
 }
 
 impl<'a> RowWriter<'a> {
-    pub fn new(plan: &'a Output, raw: bool) -> Self {
-        Self { plan, raw, file: None, rules: Rules::default() }
+    pub fn new(plan: &'a Output, raw: bool, sealed: bool) -> Self {
+        let inherits_key = !sealed || plan.format.is_none() || plan.kind == OutputKind::Delivery;
+        Self { plan, raw, inherits_key, file: None, rules: Rules::default() }
     }
 
     /// Learns what a sink's topic takes, since one message that the broker refuses fails its whole transaction.
@@ -95,7 +98,7 @@ impl<'a> RowWriter<'a> {
             };
             let key = match &mut keys {
                 Some(keys) => keys.encode(row, &mut key),
-                None => record.and_then(|record| records.key(record)),
+                None => record.filter(|_| self.inherits_key).and_then(|record| records.key(record)),
             };
             if let Some(reason) = self.refusal(key, payload) {
                 // Decoding comes next, and makes the dead letter of a record that is too large.
@@ -116,12 +119,12 @@ impl<'a> RowWriter<'a> {
 
     fn origin(&mut self, meta: &Meta) -> Meta {
         let Some(file) = meta.file.as_ref().filter(|file| file.header.is_some() && !self.raw) else {
-            return meta.clone();
+            return Meta { run: None, ..meta.clone() };
         };
         if self.file.as_ref().is_none_or(|last| last.name != file.name) {
             self.file = Some(Arc::new(File { name: file.name.clone(), header: None }));
         }
-        Meta { file: self.file.clone(), ..meta.clone() }
+        Meta { file: self.file.clone(), run: None, ..meta.clone() }
     }
 }
 

@@ -2,19 +2,22 @@
 
 use std::time::Duration;
 
-use tailrace_engine::plan::{Input, Segment, StagePlan, TablePlan};
+use tailrace_engine::plan::{Input, Pull, Segment, StagePlan, TablePlan};
 use tailrace_engine::{Table, Tables};
 
 use super::chain::{mark_deleted, number};
 use super::positions::read_all;
+use super::recall::Recall;
+use super::seal::unseal;
 use super::transaction::{Letter, Out};
 use crate::format::Decoder;
 use crate::log::{Meta, Reader, Records, RecordsBuilder};
 use crate::metrics::Share;
-use crate::source::{Listing, open_file};
+use crate::source::{Found, Listing, open_file};
 use crate::{Context, Error, Result};
 
 struct Feed<'a> {
+    stage: &'a StagePlan,
     plan: &'a TablePlan,
     decoder: Decoder,
     share: Share,
@@ -34,7 +37,8 @@ pub struct LiveTables<'a> {
 }
 
 impl Feed<'_> {
-    fn apply(&mut self, records: &Records, table: &mut Table, letters: &mut Vec<Letter>) -> Result<()> {
+    fn apply(&mut self, cx: &Context, records: Records, table: &mut Table, letters: &mut Vec<Letter>) -> Result<()> {
+        let records = &unseal(&cx.options.keys, self.stage, self.plan.input.topic().unwrap_or_default(), records)?;
         let outcome = self.decoder.decode(&records.rows()?, records)?;
         for bad in outcome.rejected {
             let letter = Letter::new(&format!("table {:?}", self.plan.name), bad.cause, bad.reason);
@@ -46,27 +50,48 @@ impl Feed<'_> {
         Ok(())
     }
 
+    /// Reads a dataset's history, then its topic to the end, and keeps following that.
+    fn read_topic(&mut self, cx: &Context, group: &str, table: &mut Table, letters: &mut Vec<Letter>) -> Result<()> {
+        let (plan, topic, mut starts) = (self.plan, self.plan.input.topic().unwrap_or_default(), Vec::new());
+        plan.after.iter().try_for_each(|(group, topic)| cx.log.await_group(group, topic, &cx.stop))?;
+        if let Some(mut recall) = plan.input.history().map_or(Ok(None), |history| Recall::open(cx, topic, history))? {
+            for partition in 0..cx.log.partitions(topic)? {
+                let (first, _) = cx.log.bounds(topic, partition)?;
+                let Some(mut backlog) = recall.backlog(cx, partition, None, first, i64::MIN)? else { continue };
+                while let Some(fetched) = backlog.next(cx, usize::MAX)? {
+                    self.apply(cx, fetched.records, table, letters)?;
+                    cx.stop.sleep(Duration::ZERO)?;
+                }
+                starts.push((partition, backlog.until));
+            }
+        }
+        let mut reader = cx.log.follow(&format!("{group}/{}", plan.name), topic, &starts)?;
+        read_all(cx, &mut *reader, |records| self.apply(cx, records, table, letters))?;
+        self.reader = Some(reader);
+        Ok(())
+    }
+
     fn read_files(
         &mut self,
         cx: &Context,
-        paths: &[String],
+        files: Vec<Found>,
         table: &mut Table,
         letters: &mut Vec<Letter>,
     ) -> Result<()> {
-        for path in Listing::new(cx, paths)?.expect_some()? {
-            let (mut splitter, file) = open_file(&path, &self.plan.decoding)?;
+        for found in files {
+            let (mut splitter, file) = open_file(cx, &found, &self.plan.decoding, None)?.map_err(Error::Fatal)?;
             loop {
                 let mut records = RecordsBuilder::default();
                 while records.bytes() < 1 << 20
                     && let Some((offset, record)) =
-                        splitter.next().map_err(|error| Error::Fault(format!("{}: {error}", path.display())))?
+                        splitter.next().map_err(|error| Error::Fault(format!("{}: {error}", found.path())))?
                 {
                     records.push(None, Some(record), Meta { offset, file: Some(file.clone()), ..Meta::default() });
                 }
                 if records.is_empty() {
                     break;
                 }
-                self.apply(&records.finish(0), table, letters)?;
+                self.apply(cx, records.finish(0), table, letters)?;
                 cx.stop.sleep(Duration::ZERO)?;
             }
         }
@@ -78,7 +103,14 @@ impl<'a> LiveTables<'a> {
     pub fn new(cx: &'a Context, stage: &'a StagePlan, segment: &'a Segment) -> Self {
         let feed = |plan: &'a TablePlan| {
             let gauge = cx.metrics.state_entries.with_label_values(&[&stage.pipeline, &stage.stage, &plan.name]);
-            Feed { plan, decoder: Decoder::new(&plan.decoding), share: Share::new(&gauge), reader: None, loaded: false }
+            Feed {
+                stage,
+                plan,
+                decoder: Decoder::new(&plan.decoding),
+                share: Share::new(&gauge),
+                reader: None,
+                loaded: false,
+            }
         };
         let feeds = segment.tables.iter().map(feed).collect();
         Self { cx, group: &segment.group, tables: Tables::new(), feeds, letters: Vec::new(), sent: 0, changed: false }
@@ -93,15 +125,12 @@ impl<'a> LiveTables<'a> {
             let table =
                 self.tables.entry(plan.name.clone()).or_insert(Table::new(plan.columns.clone(), plan.key.clone())?);
             let result = match &plan.input {
-                Input::Files(paths) => feed.read_files(cx, paths, table, &mut self.letters),
-                input => cx
-                    .log
-                    .follow(&format!("{}/{}", self.group, plan.name), input.topic().unwrap_or_default())
-                    .and_then(|mut reader| {
-                        read_all(cx, &mut *reader, |records| feed.apply(&records, table, &mut self.letters))?;
-                        feed.reader = Some(reader);
-                        Ok(())
-                    }),
+                Input::Files(paths) => Listing::new(cx, paths)
+                    .and_then(|listing| feed.read_files(cx, listing.expect_some()?, table, &mut self.letters)),
+                Input::Pull(Pull::Url(url)) => {
+                    feed.read_files(cx, vec![Found::Url(url.clone())], table, &mut self.letters)
+                }
+                _ => feed.read_topic(cx, self.group, table, &mut self.letters),
             };
             result.map_err(|error| error.within(&format!("table {:?}", plan.name)))?;
             (feed.loaded, self.changed) = (true, true);
@@ -116,7 +145,7 @@ impl<'a> LiveTables<'a> {
                 continue;
             };
             for records in reader.poll(Duration::ZERO).inspect_err(|_| feed.loaded = false)? {
-                feed.apply(&records, table, &mut self.letters)?;
+                feed.apply(self.cx, records, table, &mut self.letters)?;
                 self.changed = true;
             }
         }

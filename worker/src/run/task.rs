@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use tailrace_api::EventTime;
 use tailrace_engine::plan::Input;
-use tailrace_engine::state::State;
+use tailrace_engine::state::{State, Tally};
 use tailrace_engine::step::aggregate::Combiner;
 use tailrace_engine::time::{DAWN, END, Frontier, Lane, Progress, SourceClock};
 
@@ -100,6 +100,29 @@ impl<'a> Processor<'a> {
         Ok(())
     }
 
+    /// The place of the state that snapshots are compared with.
+    fn compared(&self) -> Option<usize> {
+        self.chain.steps.iter().position(|step| matches!(step, Step::Compare)).map(|index| index + 1)
+    }
+
+    pub(super) fn snapshot_is_first(&self, task: &Task) -> bool {
+        self.compared()
+            .is_some_and(|index| matches!(&task.locals[index], Local::State(state, ..) if state.entries() == 0))
+    }
+
+    /// Deletes the rows that a snapshot of so many records lacked. A record that was not read may be any of them.
+    pub(super) fn end_snapshot(&mut self, task: &mut Task, records: i64, out: &mut dyn Out) -> Result<Option<Tally>> {
+        let Some(index) = self.compared() else { return Ok(None) };
+        let Local::State(state, ..) = &mut task.locals[index] else { return Ok(None) };
+        let comparer = state.comparer()?;
+        let whole = comparer.tally().compared == records;
+        let (deletions, tally, none) = (comparer.conclude(whole)?, std::mem::take(comparer.tally()), Records::none(0));
+        for rows in deletions {
+            self.chain.run(index, rows, Source { records: &none, typed: None, side: 0 }, task, out)?;
+        }
+        Ok(Some(tally))
+    }
+
     fn links(&self) -> impl Iterator<Item = &tailrace_engine::plan::Link> {
         self.chain.steps.iter().filter_map(|step| if let Step::Send(link) = step { Some(*link) } else { None })
     }
@@ -139,7 +162,9 @@ impl Handler for Processor<'_> {
         let mut tasks: Vec<Task> = saved.into_iter().map(task).collect();
         for step in &self.chain.steps {
             let locals: Vec<Local> = match step {
-                Step::State(plan, factory, gauge) => changelog::restore(self.cx, plan, factory, gauge, &partitions)?,
+                Step::State(plan, factory, gauge) => {
+                    changelog::restore(self.cx, self.chain.plan, plan, factory, gauge, &partitions)?
+                }
                 Step::Combine(aggregate) => partitions.iter().map(|_| Local::Combiner(aggregate.combiner())).collect(),
                 _ => partitions.iter().map(|_| Local::None).collect(),
             };

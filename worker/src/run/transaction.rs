@@ -4,9 +4,13 @@ use std::time::Instant;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::json;
+use tailrace_api::Run;
 use tailrace_engine::plan::{LARGEST_RECORD, StagePlan};
+use tailrace_engine::protect::Key;
 use tailrace_engine::{Cause, time};
 
+use super::journal::Marker;
+use super::seal::{own_key, seal};
 use crate::log::{Message, Meta, Records, Writer};
 use crate::{Context, Result, now};
 
@@ -47,7 +51,8 @@ impl Letter {
         Self { record: records.payload(record).map(Vec::from), ..self }
     }
 
-    fn to_json(&self, plan: &StagePlan) -> Vec<u8> {
+    /// With a key, all that could show a value is in the one field `sealed`.
+    fn to_json(&self, plan: &StagePlan, key: Option<&Key>) -> Vec<u8> {
         let reason: String = self.reason.chars().take(2000).collect();
         let mut letter = json!({
             "version": VERSION, "time": time::show(now()), "pipeline": plan.pipeline, "stage": plan.stage,
@@ -63,17 +68,34 @@ impl Letter {
                 letter["truncated"] = true.into();
             }
         }
+        if let Some((key, fields)) = key.zip(letter.as_object_mut()) {
+            let names = ["reason", "origin", "record", "record_base64"].into_iter();
+            let hidden: serde_json::Value = names.filter_map(|name| Some((name, fields.shift_remove(name)?))).collect();
+            letter["sealed"] = key.seal_text(&plan.dead_letters, hidden.to_string().as_bytes()).into();
+        }
         letter.to_string().into_bytes()
     }
 }
 
-/// A message that is not sent before the commit.
-struct Held {
-    topic: String,
-    partition: Option<u32>,
-    key: Option<Vec<u8>>,
-    payload: Option<Vec<u8>>,
-    origin: Option<Meta>,
+/// A message that is sent later.
+pub struct Held {
+    pub topic: String,
+    pub partition: Option<u32>,
+    pub key: Option<Vec<u8>>,
+    pub payload: Option<Vec<u8>>,
+    pub origin: Option<Meta>,
+}
+
+impl Held {
+    pub fn of(&Message { topic, partition, key, payload, origin }: &Message) -> Self {
+        let (key, payload) = (key.map(Vec::from), payload.map(Vec::from));
+        Self { topic: topic.into(), partition, key, payload, origin: origin.cloned() }
+    }
+
+    fn message(&self) -> Message<'_> {
+        let (key, payload, origin) = (self.key.as_deref(), self.payload.as_deref(), self.origin.as_ref());
+        Message { topic: &self.topic, partition: self.partition, key, payload, origin }
+    }
 }
 
 #[derive(Default)]
@@ -94,6 +116,10 @@ pub struct Transaction<'a, W: ?Sized> {
     /// Keeps messages back until the commit, so that no transaction is open at the broker while a step waits.
     holds: bool,
     pending: Pending,
+    /// Of the run at hand.
+    pub marker: Option<Marker>,
+    /// The dead letters of this and all earlier transactions.
+    pub letters: usize,
 }
 
 /// What steps and sinks can do with a transaction.
@@ -111,7 +137,7 @@ pub trait Out {
 
 impl<'a, W: Writer + ?Sized> Transaction<'a, W> {
     pub fn new(cx: &'a Context, plan: &'a StagePlan, writer: Box<W>, holds: bool) -> Self {
-        Self { cx, plan, writer, holds, pending: Pending::default() }
+        Self { cx, plan, writer, holds, pending: Pending::default(), marker: None, letters: 0 }
     }
 
     pub fn is_open(&self) -> bool {
@@ -122,8 +148,42 @@ impl<'a, W: Writer + ?Sized> Transaction<'a, W> {
         self.pending.since.is_some_and(|since| since.elapsed() >= self.plan.commit_interval.0)
     }
 
-    pub fn dead_letters(&self) -> usize {
-        self.pending.letters.len()
+    fn pass_on(&mut self, message: &Message) -> Result<()> {
+        if !self.holds {
+            return self.writer.send(message);
+        }
+        self.pending.held.push(Held::of(message));
+        Ok(())
+    }
+
+    fn mark(&mut self, message: &Message) -> Result<()> {
+        match self.marker.as_mut().and_then(|marker| marker.exchange(message)) {
+            Some(before) => before.map_or(Ok(()), |before| self.pass_on(&before.message())),
+            None => self.pass_on(message),
+        }
+    }
+
+    fn release(&mut self, run: Option<(&Run, bool)>) -> Result<()> {
+        let released = self.marker.as_mut().map(|marker| marker.release(self.plan, run)).unwrap_or_default();
+        released.iter().try_for_each(|held| self.pass_on(&held.message()))
+    }
+
+    /// `whole` says that the run's rows are all that its keyed datasets should hold.
+    pub fn end_run(&mut self, run: &Run, whole: bool) -> Result<()> {
+        let stale = self.marker.as_mut().filter(|_| whole).map(|marker| std::mem::take(&mut marker.stale));
+        let origin = Meta { sequence: Some(now()), ..Meta::default() };
+        for (topic, keys) in stale.iter().flatten() {
+            for key in keys {
+                self.mark(&Message {
+                    topic,
+                    partition: Some(0),
+                    key: Some(key),
+                    payload: None,
+                    origin: Some(&origin),
+                })?;
+            }
+        }
+        self.release(Some((run, whole))).map(|()| self.marker = None)
     }
 }
 
@@ -134,18 +194,17 @@ impl<W: Writer + ?Sized> Out for Transaction<'_, W> {
 
     fn send(&mut self, message: &Message) -> Result<()> {
         self.touch();
-        if !self.holds {
-            return self.writer.send(message);
-        }
-        let (key, payload) = (message.key.map(Vec::from), message.payload.map(Vec::from));
-        let Message { topic, partition, origin, .. } = *message;
-        self.pending.held.push(Held { topic: topic.into(), partition, key, payload, origin: origin.cloned() });
-        Ok(())
+        let sealed = seal(&self.cx.options.keys, self.plan, message)?;
+        self.mark(&sealed.as_ref().map_or(*message, Held::message))
     }
 
     fn dead_letter(&mut self, letter: &Letter) -> Result<()> {
-        let (plan, json) = (self.plan, letter.to_json(self.plan));
+        let (cx, plan) = (self.cx, self.plan);
+        // A run that stores nothing shows its dead letters to the one who has its input.
+        let key = own_key(&cx.options.keys, plan)?.filter(|_| cx.log.is_durable() || cx.options.lake.is_some());
+        let json = letter.to_json(plan, key);
         self.send(&Message::new(&plan.dead_letters, 0, &json))?;
+        self.letters += 1;
         self.pending.letters.push((letter.cause, if self.cx.observer.is_some() { json } else { Vec::new() }));
         Ok(())
     }
@@ -166,13 +225,11 @@ impl<W: Writer + ?Sized> Out for Transaction<'_, W> {
     }
 
     fn commit(&mut self) -> Result<()> {
+        self.release(None)?;
         let (pending, metrics, StagePlan { pipeline, stage, .. }) =
             (std::mem::take(&mut self.pending), &self.cx.metrics, self.plan);
         let began = Instant::now();
-        for Held { topic, partition, key, payload, origin } in &pending.held {
-            let (key, payload) = (key.as_deref(), payload.as_deref());
-            self.writer.send(&Message { topic, partition: *partition, key, payload, origin: origin.as_ref() })?;
-        }
+        pending.held.iter().try_for_each(|held| self.writer.send(&held.message()))?;
         self.writer.commit()?;
         metrics.commit_seconds.with_label_values(&[pipeline, stage]).observe(began.elapsed().as_secs_f64());
         metrics.records_in.with_label_values(&[pipeline, stage]).inc_by(pending.records_in as u64);

@@ -57,7 +57,12 @@ pub fn deliver(cx: &Context, plan: &StagePlan, delivery: &Delivery) -> Result<()
         Target::Webhook(spec) => Box::new(webhook::Webhook::new(cx, topic, spec)?),
         Target::Postgres { sink, columns, key } => Box::new(postgres::Postgres::new(cx, topic, sink, columns, key)?),
     };
-    member::run(cx, plan, &Subscription { group, topic, start: Start::Earliest }, &mut Feeder { cx, delivery, sink })
+    member::run(
+        cx,
+        plan,
+        &Subscription { group, topic, start: Start::Earliest, history: None },
+        &mut Feeder { cx, delivery, sink },
+    )
 }
 
 impl Handler for Feeder<'_> {

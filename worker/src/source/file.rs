@@ -1,26 +1,26 @@
-//! The `file` source: reads each file once, and in a cluster goes on watching for new ones.
+//! The `file` source: reads each file once, as a run, and in a cluster goes on watching for new ones. A snapshot is read
+//! again whenever it has changed.
 
 use std::collections::{HashMap, HashSet};
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
-use tailrace_engine::Cause;
+use tailrace_api::Run;
+use tailrace_engine::names::digest;
 use tailrace_engine::plan::{Decoding, StagePlan};
 
-use super::{Listing, begin, decoding, partition_of};
+use super::agenda::Agenda;
+use super::listing::{Found, Listing, Stamp};
+use super::{begin, decoding, partition_of};
 use crate::format::{SplitError, Splitter};
 use crate::log::File;
 use crate::run::driver::{Driver, Processor};
-use crate::run::member::Intake;
-use crate::run::transaction::{Letter, Out};
+use crate::run::member::{Handler, Intake};
 use crate::{Context, Error, Result};
 
-const RESCAN: Duration = Duration::from_secs(1);
-
-/// A file's size and the time of its last change.
-type Stamp = (u64, SystemTime);
+/// A larger file is committed in parts, unless it is a snapshot.
+const LARGEST_ATOMIC: u64 = 32 << 20;
 
 #[derive(PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -28,6 +28,8 @@ enum Progress {
     /// So many records are committed.
     Read(usize),
     Done,
+    /// This version of a snapshot is committed.
+    Compared(String),
     /// It is tried again, after the records that are committed, when it or the way it is decoded has changed.
     Refused {
         version: String,
@@ -35,14 +37,23 @@ enum Progress {
     },
 }
 
-/// A file that cannot be read for what it holds is `Fatal`.
-pub fn open_file(path: &Path, decoding: &Decoding) -> Result<(Splitter<'static>, Arc<File>)> {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let opened = std::fs::File::open(path).map_err(SplitError::Io).and_then(|content| begin(&name, content, decoding));
-    opened.map_err(|error| match error {
-        SplitError::Io(error) => Error::Fault(format!("cannot read {}: {error}", path.display())),
-        SplitError::Unreadable(reason) => Error::Fatal(format!("{}: {reason}", path.display())),
-    })
+struct Watch<'a> {
+    paths: &'a [String],
+    decoding: Decoding,
+    /// Of the files that may still be growing.
+    stamps: HashMap<String, Stamp>,
+    /// Whether a step waits for others, so that even a small file may take long.
+    slow: bool,
+}
+
+/// How things stand after a look at the files.
+#[derive(Default)]
+struct Look {
+    runs: usize,
+    /// A file is still growing.
+    waiting: bool,
+    /// No more records can come.
+    complete: bool,
 }
 
 pub fn read_files<'a>(
@@ -51,84 +62,129 @@ pub fn read_files<'a>(
     processor: &mut Processor<'a>,
     paths: &[String],
 ) -> Result<()> {
-    let (decoding, watching) = (decoding(plan), cx.log.is_durable());
+    let mut watch = Watch { paths, decoding: decoding(plan), stamps: HashMap::new(), slow: processor.waits() };
+    let scheduled = plan.runs.as_ref().is_some_and(|runs| !runs.schedule.is_empty());
+    let every = Duration::from_secs(if paths.iter().any(|path| path.starts_with("s3://")) { 5 } else { 1 });
     Driver::run(cx, plan, processor, |driver| {
-        let mut stamps: HashMap<PathBuf, Stamp> = HashMap::new();
-        loop {
-            let listing = Listing::new(cx, paths)?;
-            let (mut complete, mut seen) = (listing.is_final || !watching, HashSet::new());
-            for (number, path) in if watching { listing.files } else { listing.expect_some()? }.into_iter().enumerate()
-            {
-                // A file that is named twice is read twice.
-                let again = if seen.insert(path.clone()) { String::new() } else { format!(" {number}") };
-                let name = format!("file {}{again}", path.display());
-                let progress = driver.positions.get(&name)?.unwrap_or(Progress::Read(0));
-                let (Progress::Read(skip) | Progress::Refused { read: skip, .. }) = progress else { continue };
-                let Ok(stamp) = path.metadata().and_then(|about| Ok((about.len(), about.modified()?))) else {
-                    continue;
-                };
-                let version = tailrace_engine::names::digest(format!("{stamp:?} {decoding:?}"));
-                // A file that has changed since the last look may still be growing. Later ones wait, to keep the order.
-                let old = stamp.1.elapsed().is_ok_and(|age| age > 2 * RESCAN);
-                if watching && stamps.insert(path.clone(), stamp) != Some(stamp) && !old {
-                    complete = false;
-                    break;
-                }
-                stamps.remove(&path);
-                let partition = if paths.len() > 1 { 0 } else { partition_of(&name) };
-                match open_file(&path, &decoding) {
-                    Err(Error::Fatal(reason)) if watching => {
-                        let refused = Progress::Refused { version, read: skip };
-                        if progress != refused {
-                            refuse(driver, &name, reason, &refused)?;
-                        }
-                        complete = false;
-                    }
-                    opened => read(driver, &name, opened?, skip, partition)?,
-                }
-            }
-            driver.commit(if complete { Intake::Ended } else { Intake::CaughtUp })?;
-            if !watching {
-                return Ok(());
-            }
-            cx.stop.sleep(RESCAN)?;
+        if !cx.log.is_durable() {
+            return watch.look(driver, None).and_then(|_| driver.commit(Intake::Ended));
         }
+        let (mut agenda, mut next, mut last) = (Agenda::load(driver)?, Instant::now(), Look::default());
+        while !cx.stop.is_set() {
+            let due = agenda.due(driver, Duration::from_millis(100))?;
+            let is_time = (!scheduled || last.waiting) && Instant::now() >= next;
+            if is_time || (due.is_some() && !last.waiting) {
+                last = watch.look(driver, due.as_ref().filter(|due| due.cause != "start"))?;
+                next = Instant::now() + every;
+                if let Some(due) = due.filter(|_| !last.waiting) {
+                    // Whoever has pulled a trigger waits for a run.
+                    if last.runs == 0 && due.trigger.is_some() {
+                        driver.pass(due)?;
+                    }
+                    agenda.succeed(driver)?;
+                }
+            }
+            driver.commit(if last.complete { Intake::Ended } else { Intake::CaughtUp })?;
+        }
+        Ok(())
     })
 }
 
-fn refuse(driver: &mut Driver, name: &str, reason: String, refused: &Progress) -> Result<()> {
-    tracing::error!("{reason}");
-    driver.transaction.dead_letter(&Letter::new("source", Cause::Parse, reason))?;
-    driver.positions.set(&mut driver.transaction, name, refused)?;
-    driver.commit(Intake::Reading)
-}
-
-fn read(
-    driver: &mut Driver,
-    name: &str,
-    (mut splitter, file): (Splitter, Arc<File>),
-    mut done: usize,
-    partition: u32,
-) -> Result<()> {
-    let cx = driver.transaction.cx;
-    for _ in 0..done {
-        splitter.next().map_err(|error| Error::Fault(format!("cannot read {}: {error}", file.name)))?;
-    }
-    loop {
-        let count = driver.feed(&mut splitter, &file, partition)?;
-        done += count;
-        // Without a broker a commit costs nothing, and lets the next stage start.
-        if count == 0 || driver.transaction.is_due() || cx.stop.is_set() || !cx.log.is_durable() {
-            driver.positions.set(
-                &mut driver.transaction,
-                name,
-                &if count == 0 { Progress::Done } else { Progress::Read(done) },
-            )?;
+impl Watch<'_> {
+    /// Reads what is new. `asked` is the run that a trigger or the schedule has asked for.
+    fn look(&mut self, driver: &mut Driver, asked: Option<&Run>) -> Result<Look> {
+        let (cx, snapshot) = (driver.transaction.cx, driver.transaction.plan.compares());
+        let (listing, watching, mut seen) = (Listing::new(cx, self.paths)?, cx.log.is_durable(), HashSet::new());
+        let mut look = Look { complete: listing.is_final && !snapshot, ..Look::default() };
+        for (number, found) in if watching { listing.files } else { listing.expect_some()? }.into_iter().enumerate() {
+            // A file that is named twice is read twice.
+            let again = if seen.insert(found.path()) { String::new() } else { format!(" {number}") };
+            let name = format!("file {}{again}", found.path());
+            let progress = driver.positions.get(&name)?.unwrap_or(Progress::Read(0));
+            let Some(stamp) = (progress != Progress::Done).then(|| found.stamp()).flatten() else { continue };
+            let (content, version) = (digest(format!("{stamp:?}")), digest(format!("{stamp:?} {:?}", self.decoding)));
+            let skip = match &progress {
+                Progress::Compared(compared) if snapshot && *compared != content => 0,
+                Progress::Done | Progress::Compared(_) => continue,
+                Progress::Refused { version: refused, .. } if *refused == version => {
+                    look.complete = false;
+                    continue;
+                }
+                Progress::Read(read) | Progress::Refused { read, .. } => *read * usize::from(!snapshot),
+            };
+            // Later files wait for one that may be growing, to keep the order.
+            if watching && self.stamps.insert(name.clone(), stamp) != Some(stamp) && found.is_fresh(stamp) {
+                return Ok(Look { waiting: true, complete: false, ..look });
+            }
+            self.stamps.remove(&name);
+            let run = driver.new_run(asked.map_or("file", |asked| &asked.cause));
+            let run = Run { file: Some(found.name()), trigger: asked.and_then(|asked| asked.trigger.clone()), ..run };
+            let partition = if self.paths.len() > 1 { 0 } else { partition_of(&name) };
+            look.runs += 1;
+            let progress = match open(cx, &found, &self.decoding, Some(driver.transaction.plan))? {
+                Ok((mut splitter, file)) if snapshot || (skip == 0 && stamp.0 <= LARGEST_ATOMIC && !self.slow) => {
+                    driver.take(run, &mut splitter, &file, partition)?;
+                    if snapshot { Progress::Compared(content) } else { Progress::Done }
+                }
+                Ok(opened) => in_parts(driver, run, &name, opened, skip, partition).map(|()| Progress::Done)?,
+                Err(reason) if watching => {
+                    let reason = driver.refuse(reason)?;
+                    tracing::error!("{reason}");
+                    driver.positions.set(&mut driver.transaction, &name, &Progress::Refused { version, read: skip })?;
+                    driver.fail(run, &reason)?;
+                    look.complete = false;
+                    continue;
+                }
+                Err(reason) => {
+                    let told = if driver.transaction.plan.sealing.is_some() { "the file was refused" } else { &reason };
+                    return driver.fail(run, told).and(Err(Error::Fatal(reason)));
+                }
+            };
+            driver.positions.set(&mut driver.transaction, &name, &progress)?;
             driver.commit(Intake::Reading)?;
             cx.stop.sleep(Duration::ZERO)?;
         }
-        if count == 0 {
-            return Ok(());
+        Ok(look)
+    }
+}
+
+/// Gives why the file cannot be read for what it holds, if that is so. A table's file has no `plan`.
+pub fn open(
+    cx: &Context,
+    found: &Found,
+    decoding: &Decoding,
+    plan: Option<&StagePlan>,
+) -> Result<Result<(Splitter<'static>, Arc<File>), String>> {
+    match begin(&found.name(), found.open(cx)?, decoding, plan.is_some_and(super::needs_records)) {
+        Ok(begun) => Ok(Ok(begun)),
+        Err(SplitError::Unreadable(reason)) => Ok(Err(format!("{}: {reason}", found.path()))),
+        Err(SplitError::Io(error)) => Err(Error::Fault(format!("cannot read {}: {error}", found.path()))),
+    }
+}
+
+fn in_parts(
+    driver: &mut Driver,
+    mut run: Run,
+    name: &str,
+    (mut splitter, file): (Splitter, Arc<File>),
+    skip: usize,
+    partition: u32,
+) -> Result<()> {
+    let cx = driver.transaction.cx;
+    for _ in 0..skip {
+        splitter.next().map_err(|error| Error::Fault(format!("cannot read {}: {error}", file.name)))?;
+    }
+    driver.announce(&run)?;
+    driver.begin(&run, false)?;
+    while let count @ 1.. = driver.feed(&mut splitter, &file, partition)? {
+        run.records += count as i64;
+        // Without a broker a commit costs nothing, and lets the next stage start.
+        let due = driver.transaction.is_due() || cx.stop.is_set() || !cx.log.is_durable();
+        if due && splitter.has_more().unwrap_or(true) {
+            driver.positions.set(&mut driver.transaction, name, &Progress::Read(skip + run.records as usize))?;
+            driver.commit(Intake::Reading)?;
+            cx.stop.sleep(Duration::ZERO)?;
         }
     }
+    driver.finish(run).map(drop)
 }

@@ -1,9 +1,14 @@
-//! `tailrace run --kafka` against Apache Kafka and PostgreSQL, which `make integration` starts. Topics are written and
-//! read with kcat.
+//! `tailrace run --kafka` against the servers that `make integration` starts. Topics are written and read
+//! with kcat.
 
+mod archive;
 mod chaos;
+mod databases;
+mod history;
 mod kafka;
 mod outside;
+mod protection;
+mod pulls;
 mod samples;
 mod state;
 mod uploads;
@@ -96,6 +101,14 @@ impl Deployment {
         deployment
     }
 
+    /// With a lake, whose zone `z` makes versions without delay.
+    fn with_lake(name: &'static str, spec: &str) -> Self {
+        let deployment = Self::of(name, "-f p.yaml -f zones.yaml --lake lake");
+        deployment.edit(spec);
+        deployment.desk.write("zones.yaml", crate::zone("z", "{tier: Harmonized, commitInterval: 100ms}"));
+        deployment
+    }
+
     fn of(name: &'static str, args: &str) -> Self {
         let database = ["PGUSER", "PGHOST", "PGPORT"].map(|name| std::env::var(name).unwrap_or_default());
         let url = format!(
@@ -130,6 +143,20 @@ impl Deployment {
     #[track_caller]
     fn expect_in_log(&self, words: &str) {
         eventually(words, || Some(self.desk.read("log")).filter(|log| !log.contains(words)).map_or(Ok(()), Err));
+    }
+
+    /// The rows of a query of the folder `lake`, which may not have the table yet.
+    fn stored(&self, sql: &str) -> Vec<Value> {
+        json_lines(&self.desk.ask("", sql).stdout)
+    }
+
+    #[track_caller]
+    fn expect_cells(&self, sql: &str, expected: &str) {
+        eventually(sql, || equal(&*crate::lake::cells(&self.stored(sql)), expected));
+    }
+
+    fn trigger(&self, stage: &str) {
+        self.desk.tailrace(&format!("trigger {stage} --kafka {} --namespace {}", servers(), self.name)).ok();
     }
 
     fn internal(&self, name: &str) -> String {

@@ -83,7 +83,9 @@ fn plugs() {
 #[test]
 fn pandemic() {
     let (data, reports) = (sample("pandemic/data"), reports());
-    let inputs = format!("--input reports=in --input countries={data}/countries.csv --input codes={data}/codes.csv");
+    let inputs = format!(
+        "--input reports=in --input countries={data}/countries.csv --input codes={data}/codes.csv --input weather={data}/weather"
+    );
     let deployment = deploy("pandemic", &inputs);
     std::fs::create_dir(deployment.desk.path("in")).unwrap();
     let feed = |number: usize| {

@@ -31,21 +31,31 @@ fn read(stream: &TcpStream) -> Option<Request> {
     Some(Request { path: head.first()?.split(' ').nth(1)?.into(), headers, body: String::from_utf8(body).ok()? })
 }
 
+/// Each of the `headers` has its line end.
+pub fn response(status: u16, headers: &str, body: &str) -> String {
+    format!("HTTP/1.1 {status} Answer\r\nConnection: close\r\n{headers}Content-Length: {}\r\n\r\n{body}", body.len())
+}
+
 impl Server {
     /// `answer` is given each request and how many came before it.
     pub fn new(answer: impl Fn(&Request, usize) -> (u16, String) + Send + 'static) -> Self {
+        Self::raw(move |request, number| {
+            let (status, body) = answer(request, number);
+            response(status, "", &body)
+        })
+    }
+
+    /// `answer` gives all that is sent.
+    pub fn raw(answer: impl Fn(&Request, usize) -> String + Send + 'static) -> Self {
         let (listener, requests) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(Mutex::new(Vec::new())));
         let server = Self { url: format!("http://{}", listener.local_addr().unwrap()), requests: requests.clone() };
         std::thread::spawn(move || {
             for mut stream in listener.incoming().flatten() {
                 let Some(request) = read(&stream) else { continue };
-                let (status, body) = answer(&request, requests.lock().unwrap().len());
+                let number = requests.lock().unwrap().len();
+                let response = answer(&request, number);
                 requests.lock().unwrap().push(request);
-                let _ = write!(
-                    stream,
-                    "HTTP/1.1 {status} Answer\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{body}",
-                    body.len()
-                );
+                let _ = stream.write_all(response.as_bytes());
             }
         });
         server

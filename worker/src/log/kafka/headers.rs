@@ -13,6 +13,7 @@ use crate::log::{File, Meta};
 const FILE: &CStr = c"tailrace.file";
 const CSV_HEADER: &CStr = c"tailrace.csv-header";
 const SEQUENCE: &CStr = c"tailrace.sequence";
+const RUN: &CStr = c"tailrace.run";
 
 pub fn write(meta: &Meta) -> Option<OwnedHeaders> {
     let sequence = meta.sequence.map(|number| number.to_string());
@@ -20,6 +21,7 @@ pub fn write(meta: &Meta) -> Option<OwnedHeaders> {
         (FILE, meta.file.as_ref().map(|file| file.name.as_bytes())),
         (CSV_HEADER, meta.file.as_ref().and_then(|file| file.header.as_deref())),
         (SEQUENCE, sequence.as_ref().map(String::as_bytes)),
+        (RUN, meta.run.as_ref().map(|run| run.as_bytes())),
     ];
     let present = values.into_iter().filter(|(_, value)| value.is_some());
     present.fold(None, |headers, (key, value)| {
@@ -38,8 +40,13 @@ fn find<'a>(headers: &'a BorrowedHeaders, name: &CStr) -> Option<&'a [u8]> {
     }
 }
 
-/// `last` is the file of the message before, which is shared if it is the same.
-pub fn read(headers: &BorrowedHeaders, meta: &mut Meta, last: &mut Option<Arc<File>>) {
+/// `before` has the file and the run of the message before, which are shared if they are the same.
+pub fn read(headers: &BorrowedHeaders, meta: &mut Meta, before: &mut Meta) {
+    if let Some(run) = find(headers, RUN) {
+        before.run.take_if(|last| last.as_bytes() != run);
+        meta.run = Some(before.run.get_or_insert_with(|| Arc::new(String::from_utf8_lossy(run).into())).clone());
+    }
+    let last = &mut before.file;
     meta.sequence = find(headers, SEQUENCE).and_then(|digits| str::from_utf8(digits).ok()?.parse().ok());
     let (name, csv_header) = (find(headers, FILE).map(String::from_utf8_lossy), find(headers, CSV_HEADER));
     let Some(name) = name else { return };

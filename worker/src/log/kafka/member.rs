@@ -10,7 +10,7 @@ use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
 use rdkafka::error::KafkaError;
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, Offset, TopicPartitionList};
-use tailrace_kafka::{Quiet, Report, passes, transactional_id};
+use tailrace_kafka::{PATIENCE, Quiet, Report, passes, transactional_id};
 
 use super::writer::{Role, Transactions};
 use super::{BATCH_BYTES, Batch, KafkaLog};
@@ -188,6 +188,22 @@ impl Member for GroupMember {
         Ok(self
             .consumer
             .incremental_unassign(&self.list(partitions.iter().map(|&partition| (partition, Offset::Invalid)))?)?)
+    }
+
+    fn pause(&mut self, partition: u32) -> Result<()> {
+        Ok(self.consumer.pause(&self.list([(partition, Offset::Invalid)])?)?)
+    }
+
+    fn resume(&mut self, partition: u32, offset: i64) -> Result<()> {
+        // A partition that was paused before its first record has no position. It cannot seek before it has started.
+        let (began, list) = (Instant::now(), self.list([(partition, Offset::Invalid)])?);
+        while let Err(error) = self.consumer.seek(&self.topic, partition as i32, Offset::Offset(offset), PATIENCE) {
+            if began.elapsed() > PATIENCE {
+                return Err(error.into());
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        Ok(self.consumer.resume(&list)?)
     }
 
     fn mark(&mut self, partition: u32, next: i64, report: Report) {

@@ -11,10 +11,10 @@ use std::time::{Duration, Instant};
 
 use rdkafka::Message as _;
 use rdkafka::message::BorrowedMessage;
-use tailrace_kafka::{Admin, Rules, Scan};
+use tailrace_kafka::{Admin, Rules, Sampler, Scan};
 
-use super::{File, Log, Member, Meta, Reader, Records, RecordsBuilder, Writer};
-use crate::Result;
+use super::{Log, Member, Meta, Reader, Records, RecordsBuilder, Writer};
+use crate::{Error, Result, Stop};
 
 /// A poll ends when it has this many bytes.
 const BATCH_BYTES: usize = 4 << 20;
@@ -78,9 +78,32 @@ impl Log for KafkaLog {
         Ok(Box::new(Scan::new(&self.admin, topic, &starts, false)?))
     }
 
-    fn follow(&self, _: &str, topic: &str) -> Result<Box<dyn Reader>> {
+    fn identity(&self, topic: &str) -> Result<String> {
+        Ok(self.admin.identity(topic)?)
+    }
+
+    fn ring(&self, topic: &str) -> Result<()> {
+        Ok(self.admin.post(topic, None, "")?)
+    }
+
+    fn await_group(&self, group: &str, topic: &str, stop: &Stop) -> Result<()> {
+        let mut sampler = Sampler::new(&self.admin.settings)?;
+        let ends = sampler.ends(&[topic.into()].into())?.remove(topic);
+        let ends = ends.ok_or_else(|| Error::Fault(format!("the topic {topic} does not answer")))?;
+        loop {
+            let commits = sampler.commits(&[group]).remove(group).unwrap_or_default();
+            let committed = |partition: i32| commits.get(&(topic.into(), partition)).map(|commit| commit.offset);
+            if ends.iter().zip(0..).all(|(end, partition)| committed(partition) >= Some(*end)) {
+                return Ok(());
+            }
+            stop.sleep(Duration::from_millis(200))?;
+        }
+    }
+
+    fn follow(&self, _: &str, topic: &str, starts: &[(u32, i64)]) -> Result<Box<dyn Reader>> {
         let count = self.partitions(topic)? as i32;
-        let starts: Vec<_> = (0..count).map(|partition| (partition, None)).collect();
+        let start = |partition: i32| starts.iter().find(|(other, _)| *other == partition as u32).map(|(_, at)| *at);
+        let starts: Vec<_> = (0..count).map(|partition| (partition, start(partition))).collect();
         let scan = Scan::new(&self.admin, topic, &starts, true)?;
         Ok(Box::new(Follower { scan, admin: self.admin.clone(), topic: topic.into(), count, counted: Instant::now() }))
     }
@@ -135,17 +158,17 @@ struct Batch {
     partitions: BTreeMap<u32, RecordsBuilder>,
     records: usize,
     bytes: usize,
-    /// Messages in a row mostly come from one file.
-    file: Option<Arc<File>>,
+    /// Messages in a row mostly come from one file and run.
+    before: Meta,
 }
 
 impl Batch {
     fn push(&mut self, message: &BorrowedMessage) {
         let (key, payload) = (message.key(), message.payload());
         let timestamp = message.timestamp().to_millis().unwrap_or(0);
-        let mut meta = Meta { offset: message.offset(), timestamp, sequence: None, file: None };
+        let mut meta = Meta { offset: message.offset(), timestamp, ..Meta::default() };
         if let Some(found) = message.headers() {
-            headers::read(found, &mut meta, &mut self.file);
+            headers::read(found, &mut meta, &mut self.before);
         }
         self.records += 1;
         self.bytes += payload.map_or(0, <[u8]>::len) + key.map_or(0, <[u8]>::len) + size_of::<Meta>();

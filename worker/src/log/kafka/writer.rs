@@ -27,9 +27,9 @@ pub enum Role {
 
 impl Role {
     /// After this long the broker aborts a transaction, which until then holds up every reader of its topics. A
-    /// driver's successor aborts it at once, so a driver can take the time that the largest upload needs.
+    /// driver's successor aborts it at once, so a driver can take the most that brokers allow by default, for a large run.
     fn timeout(self) -> Duration {
-        Duration::from_secs(if self == Self::Driver { 300 } else { 20 })
+        Duration::from_secs(if self == Self::Driver { 900 } else { 20 })
     }
 }
 

@@ -5,20 +5,17 @@ mod statements;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use foldhash::HashSet;
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::value::RawValue;
 use tailrace_api::PostgresSink;
 use tailrace_engine::schema::Columns;
 use tailrace_engine::{Cause, Rejection};
 use tokio_postgres::{Client, Config, Transaction};
-use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::{Refuse, Saved, Sink};
 use crate::log::Records;
-use crate::{Context, Error, Result, http};
+use crate::{Context, Error, Result, postgres};
 use statements::Statements;
 
 /// How a keyed stream's deletion ends.
@@ -33,15 +30,6 @@ pub struct Postgres<'a> {
     client: Option<Client>,
 }
 
-impl From<tokio_postgres::Error> for Error {
-    fn from(error: tokio_postgres::Error) -> Self {
-        Self::Fault(format!(
-            "PostgreSQL: {}",
-            error.as_db_error().map_or_else(|| http::causes(&error), |error| error.message().into())
-        ))
-    }
-}
-
 /// Whether the database objects to the values of a row: the classes "data exception" and "constraint violation", a
 /// value too large for an index, and two keys in one statement that only the database takes for equal.
 fn blames_row(error: &tokio_postgres::Error) -> bool {
@@ -50,18 +38,7 @@ fn blames_row(error: &tokio_postgres::Error) -> bool {
 
 impl<'a> Postgres<'a> {
     pub fn new(cx: &'a Context, topic: &'a str, spec: &PostgresSink, columns: &Columns, key: &[usize]) -> Result<Self> {
-        // A variable is a whole URL, or else one value within it.
-        let encode = |before: &str, value: String| match before.contains("://") {
-            true => utf8_percent_encode(&value, NON_ALPHANUMERIC).to_string(),
-            false => value,
-        };
-        let config = http::expand(&spec.url, encode)?.parse::<Config>();
-        let mut config =
-            config.map_err(|error| Error::Fatal(format!("the database's URL: {}", http::causes(&error))))?;
-        config
-            .application_name("tailrace")
-            .connect_timeout(Duration::from_secs(5))
-            .tcp_user_timeout(Duration::from_secs(30));
+        let config = postgres::config(&spec.url)?;
         Ok(Self {
             cx,
             topic,
@@ -73,8 +50,7 @@ impl<'a> Postgres<'a> {
     }
 
     async fn connect(&self) -> Result<Client> {
-        let (mut client, connection) = self.config.connect(MakeRustlsConnect::new(http::tls()?)).await?;
-        tokio::spawn(connection);
+        let mut client = postgres::connect(&self.config).await?;
         // A frozen former owner must not hold the offset's lock for ever.
         client.batch_execute("SET idle_in_transaction_session_timeout = '60s'").await?;
         let setup = client.transaction().await?;

@@ -14,7 +14,7 @@ use futures::StreamExt;
 use serde_json::json;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
-use tailrace_engine::plan::{Decoding, LARGEST_RECORD};
+use tailrace_engine::plan::{Decoding, LARGEST_RECORD, StagePlan};
 use tokio::io::AsyncWriteExt;
 use tokio::sync::{Semaphore, oneshot};
 
@@ -33,6 +33,7 @@ struct Door {
     decoding: Decoding,
     health: Health,
     group: String,
+    needs_records: bool,
     places: Semaphore,
     jobs: mpsc::Sender<Job>,
 }
@@ -77,7 +78,7 @@ impl Server {
 
 pub fn serve(
     cx: &Context,
-    group: &str,
+    plan: &StagePlan,
     uploads: Uploads,
     decoding: Decoding,
     jobs: mpsc::Sender<Job>,
@@ -88,7 +89,8 @@ pub fn serve(
         spool,
         decoding,
         health: cx.health.clone(),
-        group: group.into(),
+        group: plan.segments[0].group.clone(),
+        needs_records: crate::source::needs_records(plan),
         places: Semaphore::new(AT_ONCE),
         jobs,
     };
@@ -112,7 +114,7 @@ async fn upload(
     let _place = door.places.acquire().await;
     let (content, digest) = spool(&door, body).await?;
     let (checker, checked) = (door.clone(), name.clone());
-    let content = tokio::task::spawn_blocking(move || check(&checked, content, &checker.decoding)).await;
+    let content = tokio::task::spawn_blocking(move || check(&checked, content, &checker)).await;
     let content = content.map_err(std::io::Error::other)??;
     let (reply, verdict) = oneshot::channel();
     let _ = door.jobs.send(Job { name, key, digest, content, reply });
@@ -194,9 +196,9 @@ async fn spool(door: &Door, body: Body) -> Result<(std::fs::File, String), Refus
 }
 
 /// Finds what would keep the file from being taken whole.
-fn check(name: &str, mut content: std::fs::File, decoding: &Decoding) -> Result<std::fs::File, Refusal> {
+fn check(name: &str, mut content: std::fs::File, door: &Door) -> Result<std::fs::File, Refusal> {
     content.rewind()?;
-    let (mut splitter, _) = begin(name, &content, decoding).map_err(|error| match error {
+    let (mut splitter, _) = begin(name, &content, &door.decoding, door.needs_records).map_err(|error| match error {
         SplitError::Io(error) => error.into(),
         SplitError::Unreadable(reason) => Refusal(Status::UNPROCESSABLE_ENTITY, format!("{name}: {reason}")),
     })?;

@@ -8,6 +8,7 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use tailrace_api::Run;
 use tailrace_engine::plan::{Decoding, StagePlan};
 use tokio::sync::oneshot;
 
@@ -52,7 +53,7 @@ pub fn take_uploads<'a>(
     uploads: Uploads,
 ) -> Result<()> {
     let (decoding, (sender, jobs)) = (decoding(plan), mpsc::channel::<Job>());
-    let server = http::serve(cx, &plan.segments[0].group, uploads, decoding.clone(), sender)?;
+    let server = http::serve(cx, plan, uploads, decoding.clone(), sender)?;
     let result = Driver::run(cx, plan, processor, |driver| {
         let mut swept = 0;
         while !cx.stop.is_set() {
@@ -85,17 +86,12 @@ fn commit(driver: &mut Driver, job: &mut Job, decoding: &Decoding) -> Result<Ver
         let same = earlier.file == job.name && earlier.sha256 == job.digest;
         return Ok(if same { Verdict::Repeated(earlier) } else { Verdict::Conflict(earlier) });
     }
-    // What is open so far is no part of this upload.
-    driver.commit(Intake::Reading)?;
     let unreadable = |error: &dyn std::error::Error| Error::Fault(format!("cannot read the spooled upload: {error}"));
     job.content.rewind().map_err(|error| unreadable(&error))?;
-    let (mut splitter, file) = begin(&job.name, &job.content, decoding).map_err(|error| unreadable(&error))?;
-    let mut records = 0;
-    while let count @ 1.. = driver.feed(&mut splitter, &file, partition_of(&job.name))? {
-        records += count;
-        driver.transaction.cx.stop.sleep(Duration::ZERO)?;
-    }
-    let dead_letters = driver.transaction.dead_letters();
+    let (mut splitter, file) = begin(&job.name, &job.content, decoding, false).map_err(|error| unreadable(&error))?;
+    let run = Run { file: Some(job.name.clone()), ..driver.new_run("upload") };
+    let run = driver.take(run, &mut splitter, &file, partition_of(&job.name))?;
+    let (records, dead_letters) = (run.records as usize, run.rejected as usize);
     let receipt = Receipt { file: job.name.clone(), sha256: job.digest.clone(), records, dead_letters, time: now() };
     if let Some(key) = &key {
         driver.positions.set(&mut driver.transaction, key, &receipt)?;

@@ -1,12 +1,12 @@
-//! A stage's Deployment. Its pods meet the `restricted` Pod Security level and never talk to the Kubernetes API.
+//! The Deployment. Its pods meet the `restricted` Pod Security level and never talk to the Kubernetes API.
 
 use k8s_openapi::api::apps::v1::Deployment;
 use serde_json::{Value, json};
 use tailrace_api::PodSettings;
 
 use super::{
-    DRAIN_ANNOTATION, METRICS_PORT, PLAN_ANNOTATION, PLAN_FILE, RELEASE_ANNOTATION, SCALING_ANNOTATION, StageObjects,
-    UPLOAD_PORT, release, scaling, spec_of, typed,
+    DRAIN_ANNOTATION, METRICS_PORT, PLAN_ANNOTATION, PLAN_FILE, RELEASE_ANNOTATION, SCALING_ANNOTATION, SERVICE_PORT,
+    Workload, release, typed,
 };
 use crate::Result;
 
@@ -18,17 +18,16 @@ fn confined() -> Value {
     json!({"allowPrivilegeEscalation": false, "readOnlyRootFilesystem": true, "capabilities": {"drop": ["ALL"]}})
 }
 
-impl StageObjects<'_> {
+impl Workload<'_> {
     pub fn deployment(&self, replicas: i32) -> Result<Deployment> {
-        let layers = [&self.pipeline.spec.pod, &spec_of(self.pipeline, self.plan).and_then(|stage| stage.pod.clone())];
-        let pod = layers.into_iter().flatten().cloned().fold(self.config.pod.clone(), PodSettings::under);
-        // Of two drivers the later fences the earlier, and a claim may be for one node only.
-        let alone = self.plan.is_driver() || pod.volumes.iter().any(|volume| volume.persistent_volume_claim.is_some());
+        let pod = self.container.settings.iter().cloned().fold(self.config.pod.clone(), PodSettings::under);
+        // A claim may be for one node only.
+        let alone = self.container.alone || pod.volumes.iter().any(|volume| volume.persistent_volume_claim.is_some());
         let rolling = json!({"type": "RollingUpdate", "rollingUpdate": {"maxSurge": 1, "maxUnavailable": 0}});
-        let mut metadata = self.metadata(&self.name, self.pipeline);
+        let mut metadata = self.metadata(&self.name, self.owner.as_ref());
         metadata["annotations"] = json!({
             RELEASE_ANNOTATION: release(self.config),
-            SCALING_ANNOTATION: json!(scaling(self.pipeline, self.plan).unwrap_or_default()).to_string(),
+            SCALING_ANNOTATION: json!(self.container.scaling).to_string(),
         });
         typed(json!({
             "metadata": metadata,
@@ -36,7 +35,7 @@ impl StageObjects<'_> {
                 "replicas": replicas,
                 "revisionHistoryLimit": 0,
                 "strategy": if alone { json!({"type": "Recreate"}) } else { rolling },
-                "selector": {"matchLabels": self.selector()},
+                "selector": {"matchLabels": self.selector},
                 "template": {
                     "metadata": {"labels": self.labels(), "annotations": {PLAN_ANNOTATION: self.plan_name, DRAIN_ANNOTATION: ""}},
                     "spec": self.pod(&pod),
@@ -51,18 +50,15 @@ impl StageObjects<'_> {
             Some(("plan", "/tailrace/plan", json!({"configMap": {"name": self.plan_name}}))),
             Some(("tmp", "/tmp", json!({"emptyDir": {}})))
                 .filter(|_| pod.volumes.iter().all(|volume| volume.mount_path != "/tmp")),
-            self.plan
-                .takes_uploads()
-                .then(|| ("token", "/tailrace/token", json!({"secret": {"secretName": self.name}}))),
             pod.image.as_ref().map(|_| ("bin", TOOLS, json!({"emptyDir": {}}))),
         ];
-        let own =
-            own.into_iter().flatten().map(|(name, path, source)| (format!("tailrace-{name}"), path, false, source));
-        let theirs = pod
-            .volumes
-            .iter()
-            .map(|volume| (format!("user-{}", volume.name), &*volume.mount_path, volume.read_only, json!(volume)));
-        let pair = |(name, path, read_only, mut volume): (String, &str, bool, Value)| {
+        let own = own.into_iter().flatten().map(|(name, path, source)| (name, path.to_owned(), source));
+        let more = self.container.volumes.iter().map(|(name, from)| (*name, format!("/tailrace/{name}"), from.clone()));
+        let own = own.chain(more).map(|(name, path, source)| (format!("tailrace-{name}"), path, false, source));
+        let theirs = pod.volumes.iter().map(|volume| {
+            (format!("user-{}", volume.name), volume.mount_path.clone(), volume.read_only, json!(volume))
+        });
+        let pair = |(name, path, read_only, mut volume): (String, String, bool, Value)| {
             volume["name"] = name.clone().into();
             (volume, json!({"name": name, "mountPath": path, "readOnly": read_only}))
         };
@@ -86,7 +82,7 @@ impl StageObjects<'_> {
             "maxSkew": 1,
             "topologyKey": "kubernetes.io/hostname",
             "whenUnsatisfiable": "ScheduleAnyway",
-            "labelSelector": {"matchLabels": self.selector()},
+            "labelSelector": {"matchLabels": self.selector},
         });
         json!({
             "automountServiceAccountToken": false,
@@ -119,7 +115,8 @@ impl StageObjects<'_> {
             json!({"name": "TAILRACE_MEMORY_LIMIT", "valueFrom": {"resourceFieldRef": {"resource": "limits.memory", "divisor": "1"}}}),
         ];
         let theirs = pod.env.iter().filter(|variable| own.iter().all(|own| own["name"] != variable.name));
-        let ports = [Some(("metrics", METRICS_PORT)), self.plan.takes_uploads().then_some(("upload", UPLOAD_PORT))];
+        let ports = [Some(("metrics", METRICS_PORT)), self.container.port.map(|name| (name, SERVICE_PORT))];
+        let plan = ["--plan".into(), format!("/tailrace/plan/{PLAN_FILE}")];
         // The binary runs under its own loader and libraries, whatever the image has.
         let command = pod
             .image
@@ -130,7 +127,8 @@ impl StageObjects<'_> {
             "image": pod.image.as_ref().unwrap_or(&self.config.image),
             "imagePullPolicy": pod.image.is_none().then_some(&self.config.image_pull_policy),
             "command": command,
-            "args": ["worker", "--plan", format!("/tailrace/plan/{PLAN_FILE}"), "--token", "/tailrace/token/token"],
+            "args": self.container.args.iter().chain(&plan).collect::<Vec<_>>(),
+            "envFrom": self.container.variables.as_ref().map(|name| [json!({"secretRef": {"name": name}})]),
             "env": own.iter().cloned().chain(theirs.map(|variable| json!(variable))).collect::<Vec<_>>(),
             "ports": ports.into_iter().flatten().map(|(name, port)| json!({"name": name, "containerPort": port})).collect::<Vec<_>>(),
             "readinessProbe": {"httpGet": {"path": "/readyz", "port": "metrics"}, "periodSeconds": 1, "timeoutSeconds": 2, "failureThreshold": 2},

@@ -1,8 +1,10 @@
-//! Why a stage's pods are not at work, in their own words where they have any.
+//! Why pods are not at work, in their own words where they have any.
 
 use k8s_openapi::api::apps::v1::Deployment;
 use k8s_openapi::api::core::v1::{ContainerStatus, Pod};
 
+use crate::board::Notes;
+use crate::fleet::is_rolled_out;
 use crate::supervise::death;
 
 fn containers(pod: &Pod) -> impl Iterator<Item = &ContainerStatus> {
@@ -13,8 +15,15 @@ fn containers(pod: &Pod) -> impl Iterator<Item = &ContainerStatus> {
         .flatten()
 }
 
+pub fn of<'a>(deployment: &Deployment, pods: impl Iterator<Item = &'a Pod>, notes: &Notes) -> Option<String> {
+    let mut pods = pods.filter(|pod| pod.metadata.deletion_timestamp.is_none());
+    let repeating = notes.last_failure.clone().filter(|_| notes.degraded);
+    let trouble = notes.trouble.clone().or_else(|| of_deployment(deployment)).or_else(|| pods.find_map(of_pod));
+    trouble.filter(|_| !is_rolled_out(deployment)).or(repeating)
+}
+
 /// Why Kubernetes cannot make a Deployment's pods.
-pub fn of_deployment(deployment: &Deployment) -> Option<String> {
+fn of_deployment(deployment: &Deployment) -> Option<String> {
     let conditions = deployment.status.as_ref()?.conditions.as_ref()?;
     conditions
         .iter()
@@ -24,7 +33,7 @@ pub fn of_deployment(deployment: &Deployment) -> Option<String> {
 }
 
 /// Why a pod cannot start, or why it last ended.
-pub fn of_pod(pod: &Pod) -> Option<String> {
+fn of_pod(pod: &Pod) -> Option<String> {
     let conditions = pod.status.iter().flat_map(|status| status.conditions.iter().flatten());
     let unscheduled =
         conditions.filter(|c| c.type_ == "PodScheduled" && c.status == "False").find_map(|c| c.message.clone());

@@ -1,0 +1,42 @@
+//! `tailrace archiver`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use tailrace_engine::plan::{self, ZonePlan};
+use tailrace_lake::Door;
+use tailrace_worker::{Archiver, Options, run_all};
+
+use crate::{place, pod, process};
+
+/// Where an archiver serves its files.
+pub const PORT: u16 = 8080;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    pod: pod::Args,
+    /// The zone's folder or s3:// URL
+    #[arg(long, value_name = "DIR")]
+    storage: String,
+    /// The folder that holds the bearer tokens `reader` and `writer`
+    #[arg(long, value_name = "DIR")]
+    tokens: PathBuf,
+    /// The port on which it serves the zone's files
+    #[arg(long, default_value_t = PORT)]
+    port: u16,
+}
+
+pub fn main(args: &Args) -> Result<()> {
+    args.pod.run(
+        || Ok(Options::default()),
+        |plan, cx| {
+            let (plan, store): (ZonePlan, _) = (plan::read(plan)?, place::create(&args.storage)?);
+            let (door, listener) = (Door::new(store.clone(), args.tokens.clone()), process::listen_in_pod(args.port)?);
+            let listener = cx.runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+            cx.runtime.spawn(door.clone().serve(listener));
+            tracing::info!(zone = plan.zone, "starting");
+            Ok(run_all(cx, Vec::new(), &[Archiver { plan: &plan, store, door: Some(door) }])?)
+        },
+    )
+}

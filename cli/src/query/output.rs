@@ -1,0 +1,116 @@
+//! Writes a query's result as it comes.
+
+use std::fs::File;
+use std::io::{BufWriter, IsTerminal, Write, stdout};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use arrow::array::RecordBatch;
+use clap::ValueEnum;
+use futures::TryStreamExt;
+use parquet::arrow::ArrowWriter;
+use parquet::basic::Compression;
+use parquet::file::properties::WriterProperties;
+use tailrace_lake::query::Rows;
+use tailrace_worker::{Encoder, quote_into};
+
+use crate::misuse;
+use crate::table::{MOST_ROWS, table};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    Table,
+    Csv,
+    /// An object a line
+    #[value(alias = "jsonl", alias = "ndjson")]
+    Json,
+    Parquet,
+}
+
+impl Format {
+    pub fn choose(given: Option<Self>, file: Option<&Path>) -> Result<Self> {
+        let by_ending = || Self::from_str(file?.extension()?.to_str()?, true).ok();
+        match (given.or_else(by_ending), file) {
+            (Some(Self::Parquet), None) if stdout().is_terminal() => misuse("Parquet is binary; give --output FILE"),
+            (Some(format), _) => Ok(format),
+            (None, Some(file)) => {
+                misuse(format!("the name {} does not tell its format; give --format", file.display()))
+            }
+            (None, None) => Ok(if stdout().is_terminal() { Self::Table } else { Self::Json }),
+        }
+    }
+}
+
+pub async fn write(rows: Rows, format: Format, file: Option<&Path>) -> Result<()> {
+    let Some(path) = file else { return write_to(rows, format, stdout()).await };
+    let file = File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
+    // Half a result would pass for a whole one.
+    write_to(rows, format, &file).await.inspect_err(|_| drop(file.set_len(0)))
+}
+
+async fn next(rows: &mut Rows) -> Result<Option<RecordBatch>> {
+    Ok(rows.try_next().await.map_err(tailrace_lake::Error::from)?)
+}
+
+async fn write_to(mut rows: Rows, format: Format, out: impl Write + Send) -> Result<()> {
+    let mut out = BufWriter::new(out);
+    match format {
+        Format::Table => show(rows, &mut out).await?,
+        Format::Csv => lines(rows, tailrace_api::Format::Csv, &mut out).await?,
+        Format::Json => lines(rows, tailrace_api::Format::Json, &mut out).await?,
+        Format::Parquet => {
+            let properties = WriterProperties::builder().set_compression(Compression::ZSTD(Default::default())).build();
+            let mut writer = ArrowWriter::try_new(&mut out, rows.schema(), Some(properties))?;
+            while let Some(batch) = next(&mut rows).await? {
+                writer.write(&batch)?;
+            }
+            writer.close()?;
+        }
+    }
+    Ok(out.flush()?)
+}
+
+async fn lines(mut rows: Rows, format: tailrace_api::Format, out: &mut impl Write) -> Result<()> {
+    let mut line = Vec::new();
+    if format == tailrace_api::Format::Csv {
+        for (index, field) in rows.schema().fields().iter().enumerate() {
+            line.extend((index > 0).then_some(b','));
+            quote_into(&mut line, field.name().as_bytes());
+        }
+        out.write_all(&line).and_then(|()| out.write_all(b"\n"))?;
+    }
+    while let Some(batch) = next(&mut rows).await? {
+        let mut encoder = Encoder::new(&batch, format)?;
+        for row in 0..batch.num_rows() {
+            encoder.encode(row, &mut line);
+            out.write_all(&line).and_then(|()| out.write_all(b"\n"))?;
+        }
+    }
+    Ok(())
+}
+
+async fn show(mut rows: Rows, out: &mut impl Write) -> Result<()> {
+    let (mut cells, mut count, mut text) = (Vec::new(), 0, Vec::new());
+    while let Some(batch) = next(&mut rows).await? {
+        count += batch.num_rows();
+        let columns: Vec<_> =
+            (0..batch.num_columns()).map(|column| batch.project(&[column])).collect::<Result<_, _>>()?;
+        let encoders = columns.iter().map(|column| Encoder::new(column, tailrace_api::Format::Text));
+        let mut encoders: Vec<_> = encoders.collect::<Result<_, _>>()?;
+        for row in 0..batch.num_rows().min(MOST_ROWS - cells.len()) {
+            let cell = |encoder: &mut Encoder| {
+                encoder.encode(row, &mut text);
+                String::from_utf8_lossy(&text).into_owned()
+            };
+            cells.push(encoders.iter_mut().map(cell).collect());
+        }
+    }
+    let schema = rows.schema();
+    let columns: Vec<_> =
+        schema.fields().iter().map(|field| (&**field.name(), field.data_type().is_numeric())).collect();
+    writeln!(out, "{}", table(&columns, cells))?;
+    if count > MOST_ROWS {
+        writeln!(out, "… and {} more rows; the other formats give all", count - MOST_ROWS)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,101 @@
+//! `tailrace trigger`.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use kube::ResourceExt;
+use tailrace_api::{Pipeline, Run, RunState, TRIGGER_ANNOTATION, did_you_mean};
+use tailrace_engine::names::{prefix, triggers_topic};
+use tailrace_kafka::{Admin, Settings};
+
+use crate::cluster::{self, Cluster, explain};
+use crate::table::printable;
+use crate::{misuse, process};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A pipeline, or one of its stages
+    #[arg(value_name = "PIPELINE[/STAGE]")]
+    target: String,
+    /// Waits for the run's end, and fails if the run does
+    #[arg(long)]
+    wait: bool,
+    /// Triggers a stage of `tailrace run --kafka` on this broker
+    #[arg(long, value_name = "HOST:PORT", conflicts_with_all = ["wait", "context"])]
+    kafka: Option<String>,
+    #[command(flatten)]
+    cluster: cluster::Args,
+}
+
+pub fn main(args: &Args) -> Result<()> {
+    let (pipeline, stage) = args.target.split_once('/').map_or((&*args.target, None), |(a, b)| (a, Some(b)));
+    let Some(servers) = &args.kafka else {
+        return process::runtime()?
+            .block_on(async { annotate(&args.cluster.connect().await?, pipeline, stage, args.wait).await });
+    };
+    let Some(stage) = stage else { return misuse("with --kafka, name the stage: PIPELINE/STAGE") };
+    let topic = triggers_topic(&prefix(args.cluster.namespace.as_deref().unwrap_or("default"), pipeline), stage);
+    match Admin::new(&Settings { bootstrap_servers: servers.clone() })?.post(
+        &topic,
+        Some("trigger"),
+        &cluster::moment(),
+    ) {
+        Err(tailrace_kafka::Error::NoTopic(_)) => {
+            misuse(format!("no stage {} that reads files, an API or a database has run on this broker", args.target))
+        }
+        result => Ok(result.map(|()| eprintln!("triggered {}", args.target))?),
+    }
+}
+
+fn annotation(stage: &str) -> String {
+    format!("{TRIGGER_ANNOTATION}/{stage}")
+}
+
+async fn annotate(cluster: &Cluster, name: &str, stage: Option<&str>, wait: bool) -> Result<()> {
+    let pipelines = cluster.api::<Pipeline>().list(&Default::default()).await.map_err(explain)?.items;
+    let Some(pipeline) = pipelines.iter().find(|pipeline| pipeline.name_any() == name) else {
+        let hint = did_you_mean(name, pipelines.iter().map(ResourceExt::name_any));
+        return misuse(format!("the namespace {} has no Pipeline {name:?}{hint}", cluster.namespace));
+    };
+    let pulling = pipeline.spec.stages.iter().filter(|stage| stage.source.is_driven() && stage.source.upload.is_none());
+    let all: Vec<&str> = pulling.map(|stage| &*stage.name).collect();
+    let stages = match stage {
+        Some(stage) if all.contains(&stage) => vec![stage],
+        Some(stage) => {
+            return misuse(format!(
+                "no stage {stage:?} reads files, an API or a database{}",
+                did_you_mean(stage, &all)
+            ));
+        }
+        None if all.is_empty() => return misuse(format!("no stage of {name:?} reads files, an API or a database")),
+        None => all,
+    };
+    cluster.annotate::<Pipeline>(name, &stages.iter().map(|stage| annotation(stage)).collect::<Vec<_>>()).await?;
+    stages.iter().for_each(|stage| eprintln!("triggered {name}/{stage}"));
+    for stage in stages.iter().filter(|_| wait) {
+        let Run { id, state, records, rejected, error, .. } = outcome(cluster, name, stage).await?;
+        let summary = format!("{name}/{stage}: run {id} {state:?}: {records} records, {rejected} dead letters");
+        match error {
+            Some(error) => bail!("{summary}: {}", printable(&error)),
+            None => eprintln!("{summary}"),
+        }
+    }
+    Ok(())
+}
+
+/// One run answers all triggers that came before it, under the value of the last.
+async fn outcome(cluster: &Cluster, name: &str, stage: &str) -> Result<Run> {
+    loop {
+        let pipeline = cluster.api::<Pipeline>().get(name).await.map_err(explain)?;
+        let value = pipeline.annotations().get(&annotation(stage)).context("the trigger's annotation was removed")?;
+        let stages = pipeline.status.iter().flat_map(|status| &status.stages);
+        let mut runs = stages.filter(|status| status.name == stage).flat_map(|status| &status.runs);
+        if let Some(run) = runs.find(|run| run.trigger.as_ref() == Some(value) && run.state != RunState::Running) {
+            return Ok(run.clone());
+        }
+        if pipeline.spec.suspend {
+            bail!("{name} is suspended; the run starts when it resumes");
+        }
+        tokio::time::sleep(Duration::from_millis(500)).await;
+    }
+}

@@ -1,0 +1,79 @@
+//! What a dataset's writer must keep to: its zone's contract, the table as it is, and its readers.
+
+use tailrace_api::{DatasetContent, DatasetName, Path, Pipeline, Problem};
+
+use super::{Catalog, Dataset, Overrides, PipelinePlan, plan, state_conflict};
+use crate::schema::{Columns, type_name};
+
+/// In the message of [`broken_reader`].
+pub const BREAKS_READER: &str = "breaks its reader";
+
+fn position(columns: &Columns, name: &str) -> Option<usize> {
+    columns.names().position(|other| other == name)
+}
+
+/// Gives the columns that the contract wants a value in.
+pub(super) fn keep_contract(contract: &Columns, columns: &Columns) -> Result<Vec<usize>, String> {
+    let mut required = Vec::new();
+    for (index, (name, kind)) in contract.iter().enumerate() {
+        let column = position(columns, &name).ok_or_else(|| format!("the column {name:?} is missing"))?;
+        if *columns.kind(column) != kind {
+            return Err(format!(
+                "the column {name:?} is {}, not {}",
+                type_name(columns.kind(column)),
+                type_name(&kind)
+            ));
+        }
+        required.extend(contract.is_required(index).then_some(column));
+    }
+    Ok(required)
+}
+
+/// Why a table that holds `old` cannot go on with `new`. It may gain nullable columns, and keeps those that are dropped.
+pub fn misfit(old: &DatasetContent, new: &DatasetContent) -> Option<String> {
+    let columns = |content: &DatasetContent| content.schema.as_ref()?.parse::<Columns>().ok();
+    if old.key != new.key {
+        return Some(format!("its key is [{}] and would be [{}]", old.key.join(", "), new.key.join(", ")));
+    }
+    if let Some(zone) = old.sealed_by.as_ref().filter(|_| old.sealed_by != new.sealed_by) {
+        return Some(format!("its records are encrypted under the key of the zone {zone:?}"));
+    }
+    let (before, after) = match (columns(old), columns(new)) {
+        (None, None) if old.format != new.format => {
+            return Some(format!("it holds {}, not {}", old.format, new.format));
+        }
+        (None, None) => return None,
+        (Some(before), Some(after)) => (before, after),
+        (before, _) => return Some(format!("it is {}", if before.is_some() { "typed" } else { "untyped" })),
+    };
+    after.iter().enumerate().find_map(|(index, (name, kind))| match position(&before, &name) {
+        None => after.is_required(index).then(|| format!("its rows have no value for {name:?}, which is NOT NULL")),
+        Some(column) if *before.kind(column) != kind => {
+            Some(format!("its column {name:?} is {} and would be {}", type_name(before.kind(column)), type_name(&kind)))
+        }
+        Some(_) => (old.protected.contains(&name) != new.protected.contains(&name))
+            .then(|| format!("its column {name:?} would be protected in some rows and not in others")),
+    })
+}
+
+/// Refuses a plan whose datasets one of the `others` can read now, and could not then.
+pub fn broken_reader(new: &PipelinePlan, catalog: &Catalog, others: &[&Pipeline]) -> Option<Problem> {
+    let differs = |name: &&DatasetName| catalog.datasets.get(name).is_some_and(|old| old.content != new.writes[name]);
+    let changed: Vec<&DatasetName> = new.writes.keys().filter(differs).collect();
+    others.iter().filter(|other| other.metadata.name.as_ref() != Some(&new.name)).find_map(|reader| {
+        let dataset = changed.iter().find(|dataset| reader.spec.reads().contains(**dataset))?;
+        let mut later = catalog.clone();
+        later.datasets.extend(new.writes.iter().map(|(name, content)| {
+            (name.clone(), Dataset { writer: Some(new.name.clone()), content: content.clone() })
+        }));
+        let now = plan(reader, catalog, &Overrides::default()).ok()?;
+        let why = match plan(reader, &later, &Overrides::default()) {
+            Err(problems) => problems.first()?.describe(&serde_json::json!({"spec": reader.spec})),
+            Ok(then) => now.stages.iter().zip(&then.stages).find_map(|(now, then)| {
+                let pin = "a schema on its source keeps new columns from it";
+                Some(format!("stage {:?}: {}; {pin}", now.stage, state_conflict(now, then)?))
+            })?,
+        };
+        Some(Path::spec().problem(format!("this change of {dataset} {BREAKS_READER}, pipeline {:?}: {why}", now.name)))
+    })
+}

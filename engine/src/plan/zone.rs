@@ -1,0 +1,116 @@
+//! All that a zone's archiver needs to run.
+
+use serde::{Deserialize, Serialize};
+use tailrace_api::{DatasetContent, DatasetName, Path, Problem, Span, Tier, ZoneSpec};
+
+use super::{Topic, TopicKind, VERSION};
+use crate::names;
+use crate::schema::Columns;
+
+/// The table of a zone that records the runs which fill its datasets.
+pub const RUNS: &str = "_runs";
+const RUNS_SCHEMA: &str = "pipeline VARCHAR, stage VARCHAR, id BIGINT, dataset VARCHAR, revision VARCHAR, cause VARCHAR, \
+    trigger VARCHAR, file VARCHAR, started TIMESTAMP, ended TIMESTAMP, state VARCHAR, error VARCHAR, records BIGINT, \
+    rejected BIGINT, inserted BIGINT, updated BIGINT, deleted BIGINT, duplicates BIGINT, version BIGINT";
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ZonePlan {
+    pub version: u32,
+    pub zone: String,
+    /// The Zone's, which tells it from a deleted one of its name.
+    pub uid: Option<String>,
+    pub tier: Tier,
+    pub commit_interval: Span,
+    /// How long rows are kept, if not for ever.
+    pub retention: Option<Span>,
+    pub history: Span,
+    pub topic_retention: Span,
+    /// The topic of [`RUNS`]. A message without a key there only wakes the archiver.
+    pub runs: String,
+    /// The topic in which the archiver tells how its tables stand.
+    pub notices: String,
+    pub tables: Vec<ArchivePlan>,
+}
+
+/// One topic and its table.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ArchivePlan {
+    pub name: String,
+    pub topic: String,
+    pub content: DatasetContent,
+    pub sources: Vec<String>,
+}
+
+impl ArchivePlan {
+    pub fn new(namespace: &str, dataset: &DatasetName, content: &DatasetContent, sources: Vec<String>) -> Self {
+        let topic = names::dataset_topic(namespace, dataset, content.generation);
+        Self { name: dataset.name.clone(), topic, content: content.clone(), sources }
+    }
+
+    pub fn group(&self) -> String {
+        format!("{}-Archiver", self.topic)
+    }
+}
+
+/// What an archiver says of a table, under its name.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Notice {
+    pub version: u32,
+    /// As in [`ZonePlan`].
+    pub uid: Option<String>,
+    /// Whether it is a query's result.
+    pub saved: bool,
+    pub content: DatasetContent,
+    pub sources: Vec<String>,
+    pub table_version: i64,
+    pub rows: i64,
+}
+
+pub fn runs_content() -> DatasetContent {
+    let key = ["pipeline", "stage", "id", "dataset"].map(String::from).into();
+    DatasetContent { schema: Some(RUNS_SCHEMA.into()), key, ..DatasetContent::default() }
+}
+
+pub fn check_zone(spec: &ZoneSpec) -> Result<(), Problem> {
+    for (index, rules) in spec.datasets.iter().enumerate() {
+        let (Some(schema), at) = (&rules.schema, Path::spec().join("datasets").join(index)) else { continue };
+        let columns: Columns = schema.parse().map_err(|fault| at.join("schema").problem(fault))?;
+        columns.find_all(&rules.protected).map_err(|fault| at.join("protected").problem(fault))?;
+    }
+    spec.check()
+}
+
+impl ZonePlan {
+    /// A zone without a spec keeps its rows for ever.
+    pub fn new(namespace: &str, zone: &str, spec: Option<&ZoneSpec>, mut tables: Vec<ArchivePlan>) -> Self {
+        let (runs, retention) = (names::runs_topic(namespace, zone), spec.and_then(ZoneSpec::keeps));
+        tables.push(ArchivePlan {
+            name: RUNS.into(),
+            topic: runs.clone(),
+            content: runs_content(),
+            sources: Vec::new(),
+        });
+        let within = |span: Span| retention.map_or(span, |retention| span.min(retention));
+        Self {
+            version: VERSION,
+            zone: zone.into(),
+            uid: None,
+            tier: spec.map_or(Tier::Distilled, |spec| spec.tier),
+            commit_interval: spec.map_or(Span::millis(10_000), |spec| spec.commit_interval),
+            retention,
+            history: within(spec.and_then(|spec| spec.history).unwrap_or(Span::days(30)).max(Span::millis(3_600_000))),
+            topic_retention: within(spec.and_then(|spec| spec.topic_retention).unwrap_or(Span::days(7))),
+            runs,
+            notices: names::notices_topic(namespace, zone),
+            tables,
+        }
+    }
+
+    /// Those that no pipeline may have made.
+    pub fn topics(&self) -> [Topic; 2] {
+        [(&self.runs, TopicKind::Dataset { retention: None }), (&self.notices, TopicKind::Positions)]
+            .map(|(name, kind)| Topic { name: name.clone(), partitions: 1, kind })
+    }
+}

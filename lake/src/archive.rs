@@ -1,0 +1,151 @@
+//! Writes a topic's records to its table exactly once: each commit says how far it reaches in every partition, and is
+//! made only if the one before ended where its records begin.
+
+use std::collections::BTreeMap;
+
+use arrow::array::RecordBatch;
+use serde_json::Value;
+use tailrace_engine::plan::{ArchivePlan, misfit};
+use tailrace_engine::schema::Columns;
+
+use crate::files::{File, Writer};
+use crate::mark::{Counts, Mark, Reach};
+use crate::merge::Pending;
+use crate::table::{Change, Table};
+use crate::{Error, Result, Store, invalid, layout};
+
+pub(crate) const DATA: &str = "part-";
+
+pub struct Archive {
+    pub table: Table,
+    /// What [`Self::push`] takes, before the origin columns.
+    pub columns: Columns,
+    plan: ArchivePlan,
+    topic: String,
+    /// For each partition that has moved since the last commit: where it stood, and its next offset in the topic.
+    moved: BTreeMap<u32, (Reach, i64)>,
+    appended: Writer,
+    pending: Pending,
+    rows: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Written {
+    pub version: i64,
+    pub counts: Counts,
+}
+
+impl Archive {
+    /// `topic` is the id of the plan's topic. A table of an earlier generation is emptied.
+    pub async fn open(zone: &Store, plan: &ArchivePlan, topic: String) -> Result<Self> {
+        let mut table = Table::open(zone, &plan.name).await?;
+        let generation = plan.content.generation;
+        while let Some(old) = table.mark.as_ref().filter(|old| old.content.generation < generation) {
+            let mut mark = Mark::empty(plan.content.clone(), layout::columns(None, &plan.content)?);
+            (mark.counts.deleted, mark.sources, mark.topic) = (old.rows, plan.sources.clone(), Some(topic.clone()));
+            table.commit(&Change { removed: table.files.clone(), ..Change::new("REPLACE TABLE", mark) }).await?;
+        }
+        let columns = following(&table, plan)?.columns;
+        let appended = Writer::new(&table.store, DATA, layout::with_origin(columns.schema().fields()), usize::MAX);
+        let (moved, pending, rows) = Default::default();
+        Ok(Self { table, columns, plan: plan.clone(), topic, moved, appended, pending, rows })
+    }
+
+    pub fn reach(&self, partition: u32) -> Reach {
+        self.table.mark.as_ref().map(|mark| mark.reach(&self.topic, partition)).unwrap_or_default()
+    }
+
+    /// The offset in the topic before which all is stored.
+    pub fn stored(&self, partition: u32) -> i64 {
+        let reach = self.reach(partition);
+        reach.next - reach.shift
+    }
+
+    /// Starts to take a partition. Gives the offset to read from, and what to add to offsets for [`Self::push`].
+    pub fn take(&mut self, partition: u32) -> (i64, i64) {
+        self.moved.insert(partition, (self.reach(partition), self.stored(partition)));
+        (self.stored(partition), self.reach(partition).shift)
+    }
+
+    pub fn release(&mut self, partition: u32) {
+        self.moved.remove(&partition);
+    }
+
+    /// Says that all records before an offset in the topic have been pushed.
+    pub fn advance(&mut self, partition: u32, next: i64) {
+        self.moved.entry(partition).and_modify(|(_, offset)| *offset = next.max(*offset));
+    }
+
+    /// The rows have the origin columns. Of a keyed table, some may be deletions.
+    pub async fn push(&mut self, rows: RecordBatch, deleted: Vec<bool>) -> Result<()> {
+        self.rows += rows.num_rows();
+        if self.plan.content.key.is_empty() {
+            return self.appended.write(&rows).await;
+        }
+        self.pending.push(rows, deleted);
+        Ok(())
+    }
+
+    pub fn has_rows(&self) -> bool {
+        self.rows > 0
+    }
+
+    /// Whether it holds so much in memory, or would lose so much work, that it should commit.
+    pub fn is_full(&self) -> bool {
+        self.pending.bytes > 64 << 20 || self.rows > 4_000_000
+    }
+
+    /// Makes a version of all that was pushed. If that is the `whole` of a keyed table, other rows are deleted.
+    pub async fn commit(&mut self, runs: &[Value], whole: bool) -> Result<Written> {
+        let (appended, pending) = (self.appended.finish().await?, std::mem::take(&mut self.pending));
+        let mut merge = pending.prepare(&self.table.store, self.plan.content.generation).await?;
+        loop {
+            self.table.refresh().await?;
+            let mut mark = following(&self.table, &self.plan)?;
+            mark.partitions = mark.partitions.keys().map(|&partition| (partition, self.reach(partition))).collect();
+            for (&partition, &(before, offset)) in &self.moved {
+                if self.reach(partition) != before {
+                    return Err(Error::Overtaken);
+                }
+                mark.partitions.insert(partition, Reach { next: offset + before.shift, ..before });
+            }
+            (mark.topic, mark.runs) = (Some(self.topic.clone()), runs.into());
+            let mut change = match &mut merge {
+                Some(merge) => merge.apply(&self.table, mark, whole).await?,
+                None => append(mark, &appended),
+            };
+            let counts = change.mark.counts;
+            change.mark.rows += counts.inserted - counts.deleted;
+            if self.table.commit(&change).await? {
+                self.moved.iter_mut().for_each(|(partition, (reach, _))| *reach = change.mark.partitions[partition]);
+                self.rows = 0;
+                return Ok(Written { version: self.table.version.unwrap_or(0), counts });
+            }
+        }
+    }
+
+    /// Keeps a record that does not fit the table in a file beside it. Gives the file's path.
+    pub async fn set_aside(&self, partition: u32, offset: i64, record: &[u8]) -> Result<String> {
+        let path = format!("_rejected/{}-{partition}-{offset}", self.plan.content.generation);
+        self.table.store.put(&path, record.to_vec().into(), true).await.map(|_| path)
+    }
+}
+
+fn append(mut mark: Mark, files: &[File]) -> Change {
+    mark.counts.inserted = files.iter().map(|file| file.rows).sum();
+    Change { added: files.into(), ..Change::new("WRITE", mark) }
+}
+
+/// The mark of a table that goes on under a plan.
+fn following(table: &Table, plan: &ArchivePlan) -> Result<Mark> {
+    let (old, content) = (table.mark.as_ref(), plan.content.clone());
+    if let Some(old) = old.filter(|old| old.content.generation != content.generation) {
+        return invalid(format!("the table is in generation {}, not {}", old.content.generation, content.generation));
+    }
+    if let Some(why) = old.and_then(|old| misfit(&old.content, &content)) {
+        return invalid(format!("the table cannot take these rows: {why}"));
+    }
+    let columns = layout::columns(old.map(|old| &old.columns), &content)?;
+    let mark = old.map_or_else(|| Mark::empty(content.clone(), columns.clone()), Mark::following);
+    Ok(Mark { content, columns, sources: plan.sources.clone(), expires: None, ..mark })
+}

@@ -1,0 +1,150 @@
+//! SQL across the zones of a lake.
+
+mod functions;
+mod names;
+mod save;
+mod scan;
+mod versions;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::catalog::TableProvider;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::execution::context::SQLOptions;
+use datafusion::prelude::{DataFrame, Expr, SessionConfig, SessionContext};
+use tailrace_api::{DatasetName, did_you_mean};
+use tailrace_engine::plan::{RUNS, runs_content};
+use tailrace_engine::protect::Keys;
+
+use crate::{Mark, Result, Store, Table, invalid, layout};
+use names::{Mention, Moment};
+pub use save::{promote, save};
+use scan::{Part, Scan};
+
+#[async_trait]
+pub trait Lake: Send + Sync {
+    /// Those that have tables.
+    async fn zones(&self) -> Result<Vec<String>>;
+    async fn zone(&self, name: &str) -> Result<Store>;
+}
+
+/// A lake with a folder for each zone.
+#[async_trait]
+impl Lake for Store {
+    async fn zones(&self) -> Result<Vec<String>> {
+        Ok(self.folders().await?.into_iter().filter(|name| !name.starts_with(['_', '.'])).collect())
+    }
+
+    async fn zone(&self, name: &str) -> Result<Store> {
+        Ok(self.within(name))
+    }
+}
+
+pub type Rows = SendableRecordBatchStream;
+
+pub struct Answer {
+    pub rows: Rows,
+    /// The datasets that it reads.
+    pub sources: Vec<String>,
+}
+
+/// All tables of a lake, in the order of their names.
+pub async fn tables(lake: &dyn Lake) -> Result<Vec<(DatasetName, i64, Mark)>> {
+    let mut found = Vec::new();
+    for (zone, store) in stores(lake).await? {
+        for name in store.folders().await?.into_iter().filter(|name| name != RUNS) {
+            let table = Table::open(&store, &name).await?;
+            let dataset = DatasetName { zone: zone.clone(), name };
+            found.extend(table.version.zip(table.live()).map(|(version, mark)| (dataset, version, mark.clone())));
+        }
+    }
+    Ok(found)
+}
+
+/// Archivers that sleep are woken together.
+async fn stores(lake: &dyn Lake) -> Result<Vec<(String, Store)>> {
+    let open = async |zone: String| lake.zone(&zone).await.map(|store| (zone, store));
+    futures::future::try_join_all(lake.zones().await?.into_iter().map(open)).await
+}
+
+/// SQL has no hyphens in a bare name, so an underscore finds one too.
+fn choose(wanted: &str, known: Vec<String>, what: &str) -> Result<String> {
+    let alike = || known.iter().find(|name| name.replace('-', "_") == wanted);
+    match known.iter().find(|name| *name == wanted).or_else(alike) {
+        Some(name) => Ok(name.clone()),
+        None => {
+            invalid(format!("{what} {wanted:?}{}", did_you_mean(wanted, known.iter().filter(|name| *name != RUNS))))
+        }
+    }
+}
+
+/// The latest version of a table, under its real name.
+async fn find(lake: &dyn Lake, wanted: &DatasetName) -> Result<(DatasetName, Table)> {
+    let zone = choose(&wanted.zone, lake.zones().await?, "no zone with tables is called")?;
+    let store = lake.zone(&zone).await?;
+    let name = choose(&wanted.name, store.folders().await?, &format!("the zone {zone:?} has no table"))?;
+    let (table, dataset) = (Table::open(&store, &name).await?, DatasetName { zone, name });
+    if table.live().is_none() {
+        invalid(format!("{dataset} has no rows yet, or has expired"))
+    } else {
+        Ok((dataset, table))
+    }
+}
+
+async fn runs(lake: &dyn Lake) -> Result<Scan> {
+    let mut parts = Vec::new();
+    for (_, store) in stores(lake).await? {
+        parts.extend(Part::all(&Table::open(&store, RUNS).await?));
+    }
+    Ok(Scan::new(layout::columns(None, &runs_content())?.schema().clone(), parts))
+}
+
+/// Columns of two tables may have one name, which no format can hold. The later become `name_2` and so on.
+fn named_apart(rows: DataFrame) -> Result<DataFrame> {
+    let (columns, mut taken) = (rows.schema().columns(), Vec::new());
+    let name = |column: &datafusion::common::Column| {
+        let own = columns.iter().map(|other| &other.name);
+        let further =
+            (2..).map(|number| format!("{}_{number}", column.name)).filter(|name| own.clone().all(|own| own != name));
+        let name =
+            [column.name.clone()].into_iter().chain(further).find(|name| !taken.contains(name)).unwrap_or_default();
+        taken.push(name.clone());
+        Expr::Column(column.clone()).alias(name)
+    };
+    Ok(rows.select(columns.iter().map(name).collect::<Vec<_>>())?)
+}
+
+/// Runs one `SELECT`. With `keys`, it can call `reveal()`. `as_of` is for the tables that name no version or time.
+pub async fn query(lake: &dyn Lake, sql: &str, as_of: Option<&str>, keys: Option<Keys>) -> Result<Answer> {
+    let mut config = SessionConfig::new();
+    config.options_mut().sql_parser.map_string_types_to_utf8view = false;
+    config.options_mut().execution.time_zone = Some("+00:00".into());
+    let (session, mut sources) = (SessionContext::new_with_config(config), Vec::new());
+    functions::register(&session, keys);
+    let (statement, mentions) = names::parse(sql)?;
+    for (name, mention) in mentions {
+        let provider: Arc<dyn TableProvider> = match mention {
+            Mention::Runs => Arc::new(runs(lake).await?),
+            Mention::Catalog => Arc::new(versions::catalog(&tables(lake).await?)?),
+            Mention::Table(wanted, moment) => {
+                let (dataset, table) = find(lake, &wanted).await?;
+                let moment = moment.or(as_of.map(|time| Moment::Time(time.into())));
+                sources.push(dataset.to_string());
+                Arc::new(versions::rows(&dataset, table, moment).await?)
+            }
+            Mention::Changes(wanted, from, to) => {
+                let (dataset, table) = find(lake, &wanted).await?;
+                sources.push(dataset.to_string());
+                Arc::new(versions::changes(&dataset, table, from, to).await?)
+            }
+            Mention::History(wanted) => Arc::new(versions::history(&find(lake, &wanted).await?.1).await?),
+        };
+        session.register_table(name, provider)?;
+    }
+    let plan = session.state().statement_to_plan(statement).await?;
+    SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false).verify_plan(&plan)?;
+    sources.sort();
+    sources.dedup();
+    Ok(Answer { rows: named_apart(session.execute_logical_plan(plan).await?)?.execute_stream().await?, sources })
+}

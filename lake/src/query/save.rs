@@ -1,0 +1,96 @@
+//! Keeps a query's result in an Explorative zone, and moves it on from there.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Int64Array, RecordBatch};
+use futures::{Stream, StreamExt, TryStreamExt};
+use tailrace_api::{DatasetContent, DatasetName, Span, Tier};
+use tailrace_engine::schema::Columns;
+
+use super::{Answer, Lake, find};
+use crate::archive::DATA;
+use crate::files::Writer;
+use crate::layout::{self, OFFSET, PARTITION, TIMESTAMP, with_origin};
+use crate::mark::Reach;
+use crate::table::Change;
+use crate::{Error, Mark, Result, Store, Table, ZoneNote, invalid, now};
+
+/// Writes rows as a table's next generation, so that pipelines which read it compute their results again.
+async fn replace(
+    zone: &Store,
+    dataset: &DatasetName,
+    mut mark: Mark,
+    mut rows: impl Stream<Item = Result<RecordBatch>> + Unpin,
+) -> Result<i64> {
+    let mut table = Table::open(zone, &dataset.name).await?;
+    if let Some(old) = &table.mark {
+        if old.topic.is_some() {
+            return invalid(format!("a pipeline has written {dataset}; choose another name"));
+        }
+        (mark.content.generation, mark.counts.deleted) = (old.content.generation + 1, old.rows);
+    }
+    let mut writer = Writer::new(&table.store, DATA, with_origin(mark.columns.schema().fields()), usize::MAX);
+    while let Some(batch) = rows.try_next().await? {
+        let (first, count) = (mark.rows, batch.num_rows());
+        mark.rows += count as i64;
+        let origin = [
+            (PARTITION, Int64Array::from_value(0, count)),
+            (OFFSET, Int64Array::from_iter_values(first..mark.rows)),
+            (TIMESTAMP, Int64Array::from_value(now(), count)),
+        ];
+        let origin = origin.map(|(name, values)| (name, Arc::new(values) as ArrayRef));
+        let columns = mark.columns.names().zip(batch.columns().iter().cloned()).chain(origin);
+        writer.write(&RecordBatch::try_from_iter(columns)?).await?;
+    }
+    (mark.counts.inserted, mark.partitions) = (mark.rows, [(0, Reach { next: mark.rows, shift: 0 })].into());
+    let change = Change { added: writer.finish().await?, removed: table.files.clone(), ..Change::new("WRITE", mark) };
+    match table.commit(&change).await? {
+        true => Ok(change.mark.rows),
+        false => Err(Error::Storage(format!("somebody else has just written {dataset}"))),
+    }
+}
+
+/// Gives the number of rows, and when they expire, in milliseconds. A zone that the lake does not know becomes
+/// Explorative.
+pub async fn save(lake: &dyn Lake, into: &DatasetName, answer: Answer) -> Result<(i64, i64)> {
+    let zone = lake.zone(&into.zone).await?;
+    let note = ZoneNote::read(&zone).await?.unwrap_or(ZoneNote { tier: Tier::Explorative, retention: None });
+    if note.tier != Tier::Explorative {
+        return invalid(format!("the zone {:?} is {}; a result goes to an Explorative one", into.zone, note.tier));
+    }
+    let columns = Columns::of(&answer.rows.schema())?;
+    if let Some(name) = columns.names().find(|name| name.contains([' ', ',', ';', '{', '}', '(', ')', '=', '\n', '\t']))
+    {
+        return invalid(format!("a table's column cannot be called {name:?}; name it with AS"));
+    }
+    note.write(&zone).await?;
+    let content = DatasetContent { schema: Some(columns.to_string()), ..DatasetContent::default() };
+    let expires = now() + note.retention.unwrap_or(Span::days(7)).micros() / 1000;
+    let mark = Mark::empty(content.clone(), layout::columns(None, &content)?);
+    let mark = Mark { sources: answer.sources, expires: Some(expires), ..mark };
+    Ok((replace(&zone, into, mark, answer.rows.map_err(Error::from)).await?, expires))
+}
+
+/// Gives the number of rows.
+pub async fn promote(lake: &dyn Lake, from: &DatasetName, to: &DatasetName) -> Result<i64> {
+    let ((from, mut table), zone) = (find(lake, from).await?, lake.zone(&to.zone).await?);
+    let tier = async |zone: &Store| Ok::<_, Error>(ZoneNote::read(zone).await?.map(|note| note.tier));
+    let old = table.mark.clone().filter(|old| old.content.protected.is_empty() && old.content.schema.is_some());
+    let Some(old) = old else { return invalid(format!("{from} is untyped or has protected columns")) };
+    if tier(&lake.zone(&from.zone).await?).await? != Some(Tier::Explorative) {
+        return invalid(format!("{from} is not in an Explorative zone"));
+    }
+    if let Some(tier @ (Tier::Landing | Tier::Raw | Tier::Explorative)) = tier(&zone).await? {
+        return invalid(format!("the zone {:?} is {tier}; promote to Harmonized, Distilled or Delivery", to.zone));
+    }
+    let content = DatasetContent { schema: Some(old.columns.to_string()), ..DatasetContent::default() };
+    let mark = Mark { sources: old.sources.clone(), ..Mark::empty(content, old.columns.clone()) };
+    let files =
+        futures::stream::iter(&table.files).then(|file| file.read(&table.store, old.columns.schema().clone(), None));
+    let rows = replace(&zone, to, mark, Box::pin(files.try_flatten())).await?;
+    // What a pipeline writes goes on, and expires row by row.
+    if old.topic.is_none() {
+        table.commit(&Change::new("DROP TABLE", Mark { expires: Some(0), ..old.following() })).await?;
+    }
+    Ok(rows)
+}

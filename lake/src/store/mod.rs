@@ -1,0 +1,132 @@
+//! Where a zone's files are: in a folder, on S3, or behind its archiver.
+
+mod door;
+mod remote;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt, stream};
+use object_store::aws::AmazonS3Builder;
+use object_store::local::LocalFileSystem;
+use object_store::path::Path;
+use object_store::prefix::PrefixStore;
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
+
+use crate::{Error, Result, invalid};
+pub use door::Door;
+
+#[derive(Clone, Debug)]
+pub struct Store {
+    pub(crate) objects: Arc<dyn ObjectStore>,
+    /// The crate's own writes do not wait for the disk.
+    folder: Option<PathBuf>,
+}
+
+/// The bucket of an `s3://` URL, with the settings in the `AWS_` variables, and the path in it.
+pub fn s3(url: &str) -> Result<(Arc<dyn ObjectStore>, &str)> {
+    let place = url.strip_prefix("s3://").unwrap_or(url);
+    let (bucket, path) = place.split_once('/').unwrap_or((place, ""));
+    let set = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
+    let credentials = ["AWS_ACCESS_KEY_ID", "AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_CONTAINER_CREDENTIALS_FULL_URI"];
+    // The client would otherwise ask the node's metadata service, and act with the node's rights.
+    if !credentials.into_iter().chain(["AWS_SKIP_SIGNATURE"]).any(|name| set(name).is_some()) {
+        return invalid(format!("{url} needs AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_SKIP_SIGNATURE=true"));
+    }
+    let plain = set("AWS_ENDPOINT_URL").or(set("AWS_ENDPOINT")).is_some_and(|endpoint| endpoint.starts_with("http://"));
+    let retry = RetryConfig { max_retries: 3, retry_timeout: Duration::from_secs(10), ..RetryConfig::default() };
+    let builder = AmazonS3Builder::from_env().with_bucket_name(bucket).with_allow_http(plain).with_retry(retry);
+    // A large file is read at its reader's pace.
+    let builder = builder.with_config("timeout".parse()?, "1h");
+    Ok((Arc::new(builder.build().map_err(|error| Error::Invalid(format!("{url}: {error}")))?), path))
+}
+
+impl Store {
+    /// A folder or an `s3://` URL.
+    pub fn open(location: &str) -> Result<Self> {
+        if location.starts_with("s3://") {
+            let (bucket, path) = s3(location)?;
+            return Ok(Self { objects: bucket, folder: None }.within(path));
+        }
+        let objects = Arc::new(LocalFileSystem::new_with_prefix(location)?);
+        Ok(Self { objects, folder: Some(std::fs::canonicalize(location)?) })
+    }
+
+    /// The files that an archiver serves.
+    pub fn remote(url: &str, token: &str) -> Result<Self> {
+        Ok(Self { objects: Arc::new(remote::Remote::new(url, token)?), folder: None })
+    }
+
+    pub fn within(&self, name: &str) -> Self {
+        let objects = Arc::new(PrefixStore::new(self.objects.clone(), name));
+        Self { objects, folder: self.folder.as_ref().map(|folder| folder.join(name)) }
+    }
+
+    pub async fn get(&self, path: &str) -> Result<Option<Bytes>> {
+        match self.objects.get(&path.into()).await {
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            found => Ok(Some(found?.bytes().await?)),
+        }
+    }
+
+    /// Writes a file whole. Tells whether it did: one that exists stays, unless it is to be replaced.
+    pub async fn put(&self, path: &str, content: Bytes, replace: bool) -> Result<bool> {
+        if let Some(folder) = &self.folder {
+            let file = folder.join(Path::from(path).as_ref());
+            let written = tokio::task::spawn_blocking(move || write(&file, &content, replace)).await;
+            return Ok(written.map_err(std::io::Error::other)??);
+        }
+        let mode = if replace { PutMode::Overwrite } else { PutMode::Create };
+        match self.objects.put_opts(&path.into(), content.into(), mode.into()).await {
+            Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
+            result => Ok(result.map(|_| true)?),
+        }
+    }
+
+    /// Waits until a file that the crate has written is on the disk.
+    pub(crate) fn sync(&self, path: &str) -> Result<()> {
+        Ok(self.folder.iter().try_for_each(|folder| std::fs::File::open(folder.join(path))?.sync_all())?)
+    }
+
+    /// All files under a path, in the order of their names.
+    pub async fn list(&self, path: &str) -> Result<Vec<ObjectMeta>> {
+        let mut found: Vec<ObjectMeta> = self.objects.list(Some(&path.into())).try_collect().await?;
+        found.sort_by(|a, b| a.location.cmp(&b.location));
+        Ok(found)
+    }
+
+    pub async fn folders(&self) -> Result<Vec<String>> {
+        let listed = self.objects.list_with_delimiter(None).await?.common_prefixes;
+        let mut names: Vec<String> = listed.iter().map(Path::to_string).collect();
+        names.sort();
+        Ok(names)
+    }
+
+    pub async fn delete(&self, paths: Vec<Path>) -> Result<()> {
+        let mut results = self.objects.delete_stream(stream::iter(paths).map(Ok).boxed());
+        while let Some(result) = results.next().await {
+            if !matches!(result, Err(object_store::Error::NotFound { .. })) {
+                result?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn write(file: &std::path::Path, content: &[u8], replace: bool) -> std::io::Result<bool> {
+    let folder = file.parent().unwrap_or(file);
+    std::fs::create_dir_all(folder)?;
+    let draft = folder.join(format!(".{}.tmp", uuid::Uuid::new_v4()));
+    let placed = std::fs::File::create(&draft).and_then(|mut out| {
+        out.write_all(content).and_then(|()| out.sync_all())?;
+        if replace { std::fs::rename(&draft, file) } else { std::fs::hard_link(&draft, file) }
+    });
+    let _ = std::fs::remove_file(&draft);
+    match placed {
+        Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => Ok(false),
+        placed => placed.and_then(|()| std::fs::File::open(folder)?.sync_all()).map(|()| true),
+    }
+}

@@ -1,0 +1,258 @@
+//! A Delta table at one version, and its commits.
+//!
+//! The `deltalake` crate loads and checkpoints the log. Commits are made here, because a commit must never be moved
+//! past another writer's: that one may have stored the same records.
+
+use std::collections::HashMap;
+use std::future::ready;
+use std::sync::Arc;
+
+use deltalake::kernel::{Action, Add, AddCDCFile, CommitInfo, Metadata, MetadataExt, Remove, StructType, new_metadata};
+use deltalake::logstore::{StorageConfig, default_logstore, get_actions};
+use deltalake::{DeltaTable, DeltaTableError};
+use futures::TryStreamExt;
+use serde_json::json;
+
+use crate::files::File;
+use crate::layout::delta_schema;
+use crate::mark::{Mark, versioned};
+use crate::{Error, Result, Store, invalid, now};
+
+const MARK: &str = "tailrace";
+pub const LOG: &str = "_delta_log";
+const PROPERTIES: [(&str, &str); 2] = [
+    ("delta.enableChangeDataFeed", "true"),
+    // Otherwise each checkpoint lists all files that were removed in a week. The archiver expires files without that.
+    ("delta.deletedFileRetentionDuration", "interval 1 hours"),
+];
+
+#[derive(Clone)]
+pub struct Table {
+    pub(crate) store: Store,
+    /// A table that has no version yet has no mark either.
+    pub version: Option<i64>,
+    pub mark: Option<Mark>,
+    /// Of the last commit, in milliseconds.
+    pub time: i64,
+    /// Oldest first.
+    pub(crate) files: Vec<File>,
+    metadata: Option<Metadata>,
+}
+
+/// What one commit does.
+pub(crate) struct Change {
+    pub operation: &'static str,
+    pub mark: Mark,
+    /// One without a time gets the commit's.
+    pub added: Vec<File>,
+    pub removed: Vec<File>,
+    /// Without any, readers take the rows of added files as inserted, and those of removed ones as deleted.
+    pub changes: Vec<File>,
+    /// Whether rows change, and do not merely move to other files.
+    pub changes_rows: bool,
+}
+
+impl Change {
+    pub fn new(operation: &'static str, mark: Mark) -> Self {
+        Self { operation, mark, added: Vec::new(), removed: Vec::new(), changes: Vec::new(), changes_rows: true }
+    }
+}
+
+pub(crate) struct Commit {
+    pub time: i64,
+    pub operation: String,
+    pub mark: Option<Mark>,
+    pub actions: Vec<Action>,
+}
+
+fn commit_path(version: i64) -> String {
+    format!("{LOG}/{version:020}.json")
+}
+
+impl Commit {
+    pub async fn read(store: &Store, version: i64) -> Result<Option<Self>> {
+        let Some(bytes) = store.get(&commit_path(version)).await? else { return Ok(None) };
+        Self::of(get_actions(version as u64, &bytes)?).map(Some)
+    }
+
+    fn of(actions: Vec<Action>) -> Result<Self> {
+        let info =
+            actions.iter().find_map(|action| if let Action::CommitInfo(info) = action { Some(info) } else { None });
+        let mark = info.and_then(|info| info.info.get(MARK)).map(|mark| versioned(mark.clone(), "the table"));
+        let (time, operation) = info.map(|info| (info.timestamp, info.operation.clone())).unwrap_or_default();
+        Ok(Self { time: time.unwrap_or(0), operation: operation.unwrap_or_default(), mark: mark.transpose()?, actions })
+    }
+}
+
+impl Table {
+    /// The latest version of a zone's table.
+    pub async fn open(zone: &Store, name: &str) -> Result<Self> {
+        Self::load(zone.within(name), None).await
+    }
+
+    pub(crate) async fn delta(store: &Store, version: Option<i64>) -> Result<DeltaTable, DeltaTableError> {
+        // With this scheme the crate does not rely on listings being sorted.
+        let root = url::Url::parse("file:///").map_err(|error| DeltaTableError::Generic(error.to_string()))?;
+        let objects = || Arc::clone(&store.objects);
+        let mut table = DeltaTable::new(default_logstore(objects(), objects(), &root, &StorageConfig::default()));
+        table.update_incremental(version.map(|version| version as u64)).await.map(|()| table)
+    }
+
+    pub(crate) async fn load(store: Store, version: Option<i64>) -> Result<Self> {
+        let mut table = Self { store, version: None, mark: None, time: 0, files: Vec::new(), metadata: None };
+        // The crate logs an error for a table that is not there yet.
+        let mut log = table
+            .store
+            .objects
+            .list(Some(&LOG.into()))
+            .try_filter(|file| ready(file.location.extension() == Some("json")));
+        if log.try_next().await?.is_none() {
+            return Ok(table);
+        }
+        let delta = match Self::delta(&table.store, version).await {
+            Err(DeltaTableError::NotATable(_)) if version.is_none() => return Ok(table),
+            delta => delta?,
+        };
+        let (state, log) = (delta.snapshot()?, delta.log_store());
+        (table.version, table.metadata) = (Some(state.version() as i64), Some(state.metadata().clone()));
+        let files = state.snapshot().file_views(&*log, None).map_ok(|file| {
+            let (size, rows) = (file.size() as u64, file.num_records().unwrap_or(0) as i64);
+            File { path: file.path().into(), size, rows, time: file.modification_time() }
+        });
+        table.files = files.try_collect().await?;
+        table.files.sort_by_key(|file| file.time);
+        for version in (0..=state.version() as i64).rev() {
+            let Some(commit) = Commit::read(&table.store, version).await? else { break };
+            table.time = table.time.max(commit.time);
+            if commit.mark.is_some() {
+                return Ok(Self { mark: commit.mark, ..table });
+            }
+        }
+        invalid("this Delta table was not made by Tailrace")
+    }
+
+    /// Takes in what others have committed.
+    pub async fn refresh(&mut self) -> Result<()> {
+        while let Some(commit) = Commit::read(&self.store, self.next_version()).await? {
+            self.apply(commit);
+        }
+        Ok(())
+    }
+
+    fn next_version(&self) -> i64 {
+        self.version.map_or(0, |version| version + 1)
+    }
+
+    fn apply(&mut self, commit: Commit) {
+        (self.version, self.time) = (Some(self.next_version()), commit.time);
+        self.mark = commit.mark.or(self.mark.take());
+        let mut removed = foldhash::HashSet::default();
+        for action in commit.actions {
+            match action {
+                Action::Add(add) => self.files.push(added(&add)),
+                Action::Remove(remove) => drop(removed.insert(remove.path)),
+                Action::Metadata(metadata) => self.metadata = Some(metadata),
+                _ => {}
+            }
+        }
+        self.files.retain(|file| !removed.contains(&file.path));
+        self.files.sort_by_key(|file| file.time);
+    }
+
+    /// Makes the next version. Tells whether it did: if another writer came first, the table is now at that one's.
+    pub(crate) async fn commit(&mut self, change: &Change) -> Result<bool> {
+        let commit = Commit::of(self.actions(change)?)?;
+        let lines = commit.actions.iter().map(serde_json::to_string).collect::<Result<Vec<_>, _>>()?;
+        let made = self.store.put(&commit_path(self.next_version()), (lines.join("\n") + "\n").into(), false).await?;
+        if made {
+            self.apply(commit);
+        } else {
+            self.refresh().await?;
+        }
+        Ok(made)
+    }
+
+    fn actions(&self, change: &Change) -> Result<Vec<Action>> {
+        let (time, data_change) = (now().max(self.time + 1), change.changes_rows);
+        let mut actions = vec![Action::CommitInfo(CommitInfo {
+            timestamp: Some(time),
+            operation: Some(change.operation.into()),
+            operation_parameters: Some(HashMap::new()),
+            engine_info: Some(concat!("tailrace/", env!("CARGO_PKG_VERSION")).into()),
+            info: [(MARK.into(), json!(change.mark))].into(),
+            ..CommitInfo::default()
+        })];
+        if self.mark.as_ref().is_none_or(|old| old.columns != change.mark.columns) {
+            let schema: StructType = serde_json::from_value(delta_schema(change.mark.columns.schema().fields()))?;
+            let metadata = match self.metadata.clone() {
+                Some(metadata) => metadata.with_schema(&schema),
+                None => {
+                    let protocol = json!({"minReaderVersion": 1, "minWriterVersion": 4});
+                    actions.push(Action::Protocol(serde_json::from_value(protocol)?));
+                    new_metadata(&schema, [""; 0], PROPERTIES)
+                }
+            };
+            actions.push(Action::Metadata(metadata.map_err(|error| Error::Invalid(error.to_string()))?));
+        }
+        let first = time.max(self.files.last().map_or(0, |file| file.time + 1));
+        actions.extend(change.added.iter().zip(first..).map(|(file, time)| {
+            Action::Add(Add {
+                path: file.path.clone(),
+                size: file.size as i64,
+                modification_time: if file.time == 0 { time } else { file.time },
+                data_change,
+                stats: Some(json!({"numRecords": file.rows}).to_string()),
+                ..Add::default()
+            })
+        }));
+        actions.extend(change.removed.iter().map(|file| {
+            Action::Remove(Remove {
+                path: file.path.clone(),
+                data_change,
+                deletion_timestamp: Some(time),
+                extended_file_metadata: Some(true),
+                partition_values: Some(HashMap::new()),
+                size: Some(file.size as i64),
+                ..Remove::default()
+            })
+        }));
+        actions.extend(change.changes.iter().map(|file| {
+            Action::Cdc(AddCDCFile { path: file.path.clone(), size: file.size as i64, ..AddCDCFile::default() })
+        }));
+        Ok(actions)
+    }
+
+    /// The versions of the log's commits, and of its checkpoints.
+    pub(crate) async fn versions(&self) -> Result<[Vec<i64>; 2]> {
+        let mut versions = [Vec::new(), Vec::new()];
+        let mut listed = self.store.objects.list(Some(&LOG.into()));
+        while let Some(file) = listed.try_next().await? {
+            let (number, kind) = file.location.filename().and_then(|name| name.split_once('.')).unwrap_or_default();
+            let which = ["json", "checkpoint.parquet"].iter().position(|known| *known == kind);
+            which.into_iter().for_each(|which| versions[which].extend(number.parse::<i64>().ok()));
+        }
+        versions.iter_mut().for_each(|versions| versions.sort_unstable());
+        Ok(versions)
+    }
+
+    /// The last of some versions that was committed by a time.
+    pub(crate) async fn last_by(&self, mut versions: &[i64], time: i64) -> Result<Option<i64>> {
+        let mut found = None;
+        while let (before, [middle, after @ ..]) = versions.split_at(versions.len() / 2) {
+            let in_time = Commit::read(&self.store, *middle).await?.is_none_or(|commit| commit.time <= time);
+            (found, versions) = if in_time { (Some(*middle), after) } else { (found, before) };
+        }
+        Ok(found)
+    }
+
+    /// The mark, unless the table has no version or has expired.
+    pub fn live(&self) -> Option<&Mark> {
+        self.mark.as_ref().filter(|mark| mark.expires.is_none_or(|expires| expires > now()))
+    }
+}
+
+pub(crate) fn added(add: &Add) -> File {
+    let stats: serde_json::Value = add.stats.as_deref().and_then(|text| text.parse().ok()).unwrap_or_default();
+    let rows = stats["numRecords"].as_i64().unwrap_or(0);
+    File { path: add.path.clone(), size: add.size as u64, rows, time: add.modification_time }
+}

@@ -1,0 +1,70 @@
+//! Looks after the tables of a zone that no topic fills: results of queries, and what has outlived its pipeline.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::Ordering::Relaxed;
+
+use tailrace_engine::plan::{Notice, VERSION, ZonePlan};
+use tailrace_lake::{Table, drop_expired};
+
+use super::Archiver;
+use crate::log::{Message, Writer};
+use crate::{Context, Result, now};
+
+/// For so many microseconds after a request, the archiver does not go to sleep.
+const LINGER: i64 = 15_000_000;
+
+#[derive(Default)]
+pub struct Keeper {
+    /// When it next looks at them. The first time is at once.
+    due: i64,
+    told: BTreeSet<String>,
+}
+
+/// Tells the operator how a table stands, or that there is none.
+pub fn announce(out: &mut dyn Writer, zone: &ZonePlan, name: &str, table: Option<&Table>) -> Result<()> {
+    let notice = table.and_then(|table| table.version.zip(table.live())).map(|(table_version, mark)| {
+        let (uid, content, sources) = (zone.uid.clone(), mark.content.clone(), mark.sources.clone());
+        let (saved, rows) = (mark.topic.is_none(), mark.rows);
+        serde_json::json!(Notice { version: VERSION, uid, saved, content, sources, table_version, rows }).to_string()
+    });
+    let payload = notice.as_ref().map(String::as_bytes);
+    out.send(&Message { topic: &zone.notices, partition: Some(0), key: Some(name.as_bytes()), payload, origin: None })
+}
+
+impl Keeper {
+    /// When the archiver must be awake, in microseconds. The earliest time stands for now.
+    pub fn deadline(&self, archiver: &Archiver) -> i64 {
+        let serving = archiver.door.as_ref().is_some_and(|door| door.asked.load(Relaxed) * 1000 > now() - LINGER);
+        if serving { 0 } else { self.due }
+    }
+
+    /// Tells whether it has sent anything.
+    pub fn tend(&mut self, cx: &Context, archiver: &Archiver, out: &mut dyn Writer) -> Result<bool> {
+        let Archiver { plan, store, door } = archiver;
+        if !door.as_ref().is_some_and(|door| door.written.swap(false, Relaxed)) && now() < self.due {
+            return Ok(false);
+        }
+        self.due = now() + 86_400_000_000;
+        let mut names = std::mem::take(&mut self.told);
+        names.extend(cx.runtime.block_on(store.folders())?);
+        for name in names.into_iter().filter(|name| plan.tables.iter().all(|table| table.name != *name)) {
+            let looked = cx.runtime.block_on(async {
+                drop_expired(store, &name).await?;
+                let mut table = Table::open(store, &name).await?;
+                let retention = plan.retention.filter(|_| table.live().is_some_and(|mark| mark.topic.is_some()));
+                table.expire(now() / 1000, retention, plan.history).await.map(|()| table)
+            });
+            let table = match looked {
+                Err(tailrace_lake::Error::Invalid(why)) => {
+                    tracing::warn!("the folder {}/{name} is left alone: {why}", plan.zone);
+                    continue;
+                }
+                table => table?,
+            };
+            self.due = table.live().and_then(|mark| mark.expires).map_or(self.due, |time| self.due.min(time * 1000));
+            announce(out, plan, &name, Some(&table))?;
+            self.told.extend(table.live().map(|_| name));
+        }
+        Ok(true)
+    }
+}

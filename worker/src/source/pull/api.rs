@@ -1,0 +1,162 @@
+//! The `http` source: each page of each URL.
+
+use std::collections::{BTreeMap, HashSet};
+
+use arrow::array::RecordBatch;
+use reqwest::header::LINK;
+use reqwest::{Response, StatusCode, Url};
+use serde_json::value::RawValue;
+use tailrace_api::{Format, HttpSource, Paging};
+use tailrace_engine::names::digest;
+use tailrace_engine::schema::Columns;
+
+use super::Spool;
+use super::web::{self, Web};
+use crate::format::row_json;
+use crate::run::address::Address;
+use crate::{Error, Result, http};
+
+const LARGEST_PAGE: usize = 256 << 20;
+
+type Fields<'a> = BTreeMap<String, &'a RawValue>;
+
+fn fault<T>(message: impl ToString) -> Result<T> {
+    Err(Error::Fault(message.to_string()))
+}
+
+pub async fn read(spec: &HttpSource, format: Format, table: Option<&RecordBatch>, spool: &mut Spool) -> Result<()> {
+    let mut web = Web::new(&spec.headers, spec.per_minute)?;
+    let Some(table) = table else {
+        let url = web::parse(&http::expand(&spec.url, |_, value| value)?)?;
+        return match format {
+            Format::Json => pages(&mut web, spec, url, None, spool).await,
+            Format::Csv | Format::Text => web::copy(web.get(url).await?, spool).await,
+        };
+    };
+    if table.num_rows() == 0 {
+        return Ok(());
+    }
+    let address = Address::new(&spec.url, &Columns::of(table.schema_ref())?)?;
+    let asked = table.project(&address.columns())?;
+    for (row, url) in address.urls(table)?.into_iter().enumerate() {
+        let Some(url) = url.map_err(Error::Fault)? else { continue };
+        let values = row_json(&asked, row)?;
+        pages(&mut web, spec, web::parse(&url)?, Some(&serde_json::from_slice(&values).unwrap_or_default()), spool)
+            .await?;
+    }
+    Ok(())
+}
+
+/// `values` are those of the table's row, which a record gets unless it has fields of their names.
+async fn pages(
+    web: &mut Web,
+    spec: &HttpSource,
+    first: Url,
+    values: Option<&Fields<'_>>,
+    spool: &mut Spool,
+) -> Result<()> {
+    let (mut url, mut seen, mut last) = (first.clone(), HashSet::new(), String::new());
+    loop {
+        let (response, is_first) = (web.get(url.clone()).await?, seen.is_empty());
+        match response.status() {
+            StatusCode::NO_CONTENT => return Ok(()),
+            StatusCode::NOT_FOUND if values.is_some() && is_first => return Ok(()),
+            status if !status.is_success() => return Err(web::refusal(status)),
+            _ => {}
+        }
+        let (link, body) = (next_link(&response), body(response).await?);
+        let documents = serde_json::Deserializer::from_slice(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&body));
+        let documents: Vec<&RawValue> = (documents.into_iter().collect::<Result<_, _>>())
+            .or_else(|error| fault(format!("the response is not valid JSON: {error}")))?;
+        let mut count = 0;
+        for document in &documents {
+            for record in records(document, spec.records.as_deref())? {
+                let fields =
+                    values.and_then(|values| Some((values, serde_json::from_str::<Fields>(record.get()).ok()?)));
+                let merged =
+                    fields.map(|(values, fields)| values.clone().into_iter().chain(fields).collect::<Fields>());
+                spool.record(
+                    merged
+                        .and_then(|merged| serde_json::to_vec(&merged).ok())
+                        .as_deref()
+                        .unwrap_or(record.get().as_bytes()),
+                )?;
+                count += 1;
+            }
+        }
+        let repeated = std::mem::replace(&mut last, digest(&body)) == last;
+        let next = match &spec.paging {
+            None => link.map(|link| url.join(&link)),
+            Some(paging) => next_page(paging, &url, documents.last().copied(), count),
+        };
+        let Some(next) = next.transpose().or_else(|error| fault(format!("the next page's URL: {error}")))? else {
+            return Ok(());
+        };
+        if next.origin() != first.origin() {
+            return fault("the next page is on another server");
+        }
+        if repeated || !seen.insert(std::mem::replace(&mut url, next)) {
+            return fault("the API gives the same page again; is `paging` right?");
+        }
+    }
+}
+
+async fn body(mut response: Response) -> Result<Vec<u8>> {
+    let mut body = Vec::new();
+    while let Some(chunk) = response.chunk().await.map_err(http::fault)? {
+        body.extend(chunk);
+        if body.len() > LARGEST_PAGE {
+            return fault("a page is larger than 256 MiB; read it as a file of JSON lines");
+        }
+    }
+    Ok(body)
+}
+
+fn field<'a>(document: &'a RawValue, path: &str) -> Option<&'a RawValue> {
+    let step = |within: &'a RawValue, name: &str| serde_json::from_str::<Fields>(within.get()).ok()?.remove(name);
+    step(document, path).or_else(|| path.split('.').try_fold(document, step))
+}
+
+/// A response without the list is a failure, and not an empty page.
+fn records<'a>(document: &'a RawValue, path: Option<&str>) -> Result<Vec<&'a RawValue>> {
+    let Some(path) = path else { return Ok(serde_json::from_str(document.get()).unwrap_or_else(|_| vec![document])) };
+    let list = field(document, path).and_then(|list| serde_json::from_str(list.get()).ok());
+    list.map_or_else(|| fault(format!("the response has no list {path:?}")), Ok)
+}
+
+fn next_link(response: &Response) -> Option<String> {
+    let headers = response.headers().get_all(LINK).into_iter().filter_map(|header| header.to_str().ok());
+    let is_next = |parameter: &str| {
+        let relations = parameter.trim().strip_prefix("rel=").unwrap_or_default();
+        relations.split(['"', ' ']).any(|relation| relation.eq_ignore_ascii_case("next"))
+    };
+    let mut links = headers.flat_map(|header| header.split('<')).filter_map(|link| link.split_once('>'));
+    links.find(|(_, parameters)| parameters.split([';', ',']).any(is_next)).map(|(url, _)| url.into())
+}
+
+fn next_page(
+    paging: &Paging,
+    url: &Url,
+    document: Option<&RawValue>,
+    count: usize,
+) -> Option<Result<Url, url::ParseError>> {
+    let text = |path: &str| {
+        let json = field(document?, path)?.get();
+        Some(serde_json::from_str(json).unwrap_or_else(|_| json.to_owned()))
+            .filter(|text| !["", "null", "false"].contains(&&**text))
+    };
+    let number = |name: &str| url.query_pairs().find(|(other, _)| other == name)?.1.parse::<usize>().ok();
+    let (name, value) = match paging {
+        Paging { next: Some(path), .. } => return Some(url.join(&text(path)?)),
+        Paging { cursor: Some(cursor), .. } => (&cursor.parameter, text(&cursor.field)?),
+        Paging { page: Some(name), .. } if count > 0 => (name, (number(name).unwrap_or(1) + 1).to_string()),
+        Paging { offset: Some(name), .. } if count > 0 => (name, (number(name).unwrap_or(0) + count).to_string()),
+        _ => return None,
+    };
+    let mut next = url.clone();
+    next.query_pairs_mut()
+        .clear()
+        .extend_pairs(url.query_pairs().filter(|(other, _)| other != name))
+        .append_pair(name, &value);
+    Some(Ok(next))
+}

@@ -1,0 +1,138 @@
+//! The sources that a run reads whole. All records are spooled before the transaction begins, so a read that fails or
+//! is cut off changes nothing.
+
+mod api;
+mod mongodb;
+mod mysql;
+mod postgres;
+pub mod web;
+
+use std::io::{BufWriter, Seek, Write};
+use std::time::Duration;
+
+use sha2::{Digest, Sha256};
+use tailrace_api::Run;
+use tailrace_engine::plan::{Decoding, Pull, StagePlan};
+
+use super::agenda::Agenda;
+use super::{begin, decoding, needs_records, partition_of};
+use crate::format::SplitError;
+use crate::run::driver::{Driver, Processor};
+use crate::run::member::Intake;
+use crate::{Context, Error, Result};
+
+/// The position that holds the digest of what a URL last gave.
+const CONTENT: &str = "content";
+/// The part of the process that is unwell while its last run has failed.
+const PART: &str = "run";
+
+/// A file without a name.
+pub struct Spool(BufWriter<std::fs::File>, Sha256);
+
+fn unspooled(error: std::io::Error) -> Error {
+    Error::Fault(format!("cannot spool: {error}"))
+}
+
+impl Spool {
+    pub fn new() -> Result<Self> {
+        Ok(Self(BufWriter::with_capacity(1 << 16, tempfile::tempfile().map_err(unspooled)?), Sha256::new()))
+    }
+
+    pub fn bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        self.1.update(bytes);
+        self.0.write_all(bytes).map_err(unspooled)
+    }
+
+    /// In JSON, a line end can only stand between values.
+    fn record(&mut self, json: &[u8]) -> Result<()> {
+        let mut parts = json.split(|byte| matches!(byte, b'\n' | b'\r'));
+        parts.try_for_each(|part| self.0.write_all(part)).and_then(|()| self.0.write_all(b"\n")).map_err(unspooled)
+    }
+
+    /// Gives the content, and the digest of what came as bytes.
+    pub fn finish(self) -> Result<(std::fs::File, String)> {
+        let mut file = self.0.into_inner().map_err(|error| unspooled(error.into_error()))?;
+        file.rewind().map(|()| (file, hex::encode(self.1.finalize()))).map_err(unspooled)
+    }
+}
+
+/// Gives up when it is time to stop.
+pub fn patiently<T>(cx: &Context, work: impl Future<Output = Result<T>>) -> Result<T> {
+    let stopped = async {
+        while !cx.stop.is_set() {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+    };
+    cx.runtime.block_on(async {
+        tokio::select! { result = work => result, () = stopped => Err(Error::Stopped) }
+    })
+}
+
+pub fn pull<'a>(cx: &'a Context, plan: &'a StagePlan, processor: &mut Processor<'a>, source: &Pull) -> Result<()> {
+    let decoding = decoding(plan);
+    Driver::run(cx, plan, processor, |driver| {
+        let mut agenda = Agenda::load(driver)?;
+        while !cx.stop.is_set() {
+            if let Some(mut run) = agenda.due(driver, Duration::from_millis(100))? {
+                run.file = if let Pull::Url(url) = source { Some(web::file_name(url)) } else { None };
+                driver.announce(&run)?;
+                match take(driver, source, &decoding, run.clone())? {
+                    Ok(()) => agenda.succeed(driver).map(|()| cx.health.clear(PART))?,
+                    Err(why) => {
+                        driver.fail(run, &why)?;
+                        if !cx.log.is_durable() {
+                            return Err(Error::Fatal(why));
+                        }
+                        tracing::warn!("a run has failed: {why}; trying again");
+                        cx.health.report(PART, &format!("the last run failed: {why}"));
+                        agenda.fail();
+                    }
+                }
+            }
+            if !cx.log.is_durable() {
+                return driver.commit(Intake::Ended);
+            }
+            driver.commit(Intake::CaughtUp)?;
+        }
+        Ok(())
+    })
+}
+
+/// Gives why the source failed, if it did. Then nothing has been sent.
+fn take(driver: &mut Driver, source: &Pull, decoding: &Decoding, run: Run) -> Result<Result<(), String>> {
+    let (cx, table) = match source {
+        Pull::Http(spec) => (driver.transaction.cx, spec.for_each.as_ref().map(|name| driver.table(name)).transpose()?),
+        _ => (driver.transaction.cx, None),
+    };
+    let spooled = patiently(cx, async {
+        let mut spool = Spool::new()?;
+        match source {
+            Pull::Url(url) => return web::download(url).await,
+            Pull::Http(spec) => api::read(spec, decoding.format, table.as_ref(), &mut spool).await?,
+            Pull::Postgres(spec) => postgres::read(spec, &mut spool).await?,
+            Pull::Mysql(spec) => mysql::read(spec, &mut spool).await?,
+            Pull::Mongodb(spec) => mongodb::read(spec, &mut spool).await?,
+        }
+        spool.finish()
+    });
+    let (content, digest) = match spooled {
+        Err(Error::Fault(why) | Error::Fatal(why)) => return Ok(Err(why)),
+        spooled => spooled?,
+    };
+    // Like any file, that behind a URL is read once.
+    let is_file = matches!(source, Pull::Url(_)) && !driver.transaction.plan.compares();
+    if is_file && driver.positions.get::<String>(CONTENT)?.as_ref() == Some(&digest) {
+        return driver.pass(run).map(Ok);
+    }
+    let name = run.file.clone().unwrap_or_else(|| format!("run-{}", run.id));
+    let (mut splitter, file) = match begin(&name, content, decoding, needs_records(driver.transaction.plan)) {
+        Err(SplitError::Unreadable(why)) => return Ok(Err(driver.refuse(why)?)),
+        Err(SplitError::Io(error)) => return Err(unspooled(error)),
+        Ok(begun) => begun,
+    };
+    driver.take(run, &mut splitter, &file, partition_of(&driver.transaction.plan.stage))?;
+    if is_file {
+        driver.positions.set(&mut driver.transaction, CONTENT, &digest)?;
+    }
+    Ok(Ok(()))
+}

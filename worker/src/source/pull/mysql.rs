@@ -1,0 +1,66 @@
+//! The `mysql` source, also for MariaDB.
+
+use std::time::Duration;
+
+use mysql_async::consts::ColumnType::*;
+use mysql_async::prelude::Queryable;
+use mysql_async::{Column, Conn, Opts, OptsBuilder, Value};
+use serde_json::{Map, json};
+use tailrace_api::SqlSource;
+
+use super::Spool;
+use crate::{Error, Result, http};
+
+/// The character set of what is not text.
+const BINARY: u16 = 63;
+
+impl From<mysql_async::Error> for Error {
+    fn from(error: mysql_async::Error) -> Self {
+        match error {
+            mysql_async::Error::Server(error) => Self::Fault(format!("MySQL: {}", error.message)),
+            other => Self::Fault(format!("MySQL: {other}")),
+        }
+    }
+}
+
+/// A decimal stays text, so that it loses no digit.
+fn to_json(value: Value, column: &Column) -> serde_json::Value {
+    match (value, column.column_type()) {
+        (Value::NULL | Value::Date(0, 0, 0, ..), _) => json!(null),
+        (Value::Int(number), _) => number.into(),
+        (Value::UInt(number), _) => number.into(),
+        (Value::Float(number), _) => number.to_string().parse::<f64>().ok().into(),
+        (Value::Double(number), _) => number.into(),
+        (Value::Date(year, month, day, ..), MYSQL_TYPE_DATE) => format!("{year:04}-{month:02}-{day:02}").into(),
+        (Value::Date(year, month, day, hour, minute, second, micros), _) => {
+            format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{micros:06}Z").into()
+        }
+        (Value::Time(negative, days, hours, minute, second, micros), _) => {
+            let (sign, hours) = (if negative { "-" } else { "" }, days * 24 + u32::from(hours));
+            format!("{sign}{hours:02}:{minute:02}:{second:02}.{micros:06}").into()
+        }
+        (Value::Bytes(bits), MYSQL_TYPE_BIT) => bits.iter().fold(0u64, |all, byte| all << 8 | u64::from(*byte)).into(),
+        (Value::Bytes(text), MYSQL_TYPE_NEWDECIMAL | MYSQL_TYPE_JSON) => String::from_utf8_lossy(&text).into(),
+        (Value::Bytes(bytes), _) if column.character_set() == BINARY => hex::encode(bytes).into(),
+        (Value::Bytes(text), _) => String::from_utf8_lossy(&text).into(),
+    }
+}
+
+pub async fn read(spec: &SqlSource, spool: &mut Spool) -> Result<()> {
+    let (select, url) = (spec.select('`').map_err(Error::Fatal)?, http::database_url(&spec.url)?);
+    let options = Opts::from_url(&url).map_err(|error| Error::Fatal(format!("the database's URL: {error}")))?;
+    let options = OptsBuilder::from_opts(options).prefer_socket(false).tcp_keepalive(Some(Duration::from_secs(30)));
+    let connection = tokio::time::timeout(Duration::from_secs(10), Conn::new(options)).await;
+    let mut connection = connection.map_err(|_| Error::Fault("MySQL does not answer".into()))??;
+    connection.query_drop("SET NAMES utf8mb4, time_zone = '+00:00'").await?;
+    connection.query_drop("START TRANSACTION READ ONLY").await?;
+    let mut rows = connection.exec_iter(select, ()).await?;
+    while let Some(row) = rows.next().await? {
+        let columns = row.columns();
+        let values = row.unwrap_raw().into_iter().map(|value| value.unwrap_or(Value::NULL));
+        let fields =
+            columns.iter().zip(values).map(|(column, value)| (column.name_str().into(), to_json(value, column)));
+        spool.record(serde_json::Value::Object(fields.collect::<Map<_, _>>()).to_string().as_bytes())?;
+    }
+    Ok(connection.disconnect().await?)
+}
