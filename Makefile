@@ -42,8 +42,8 @@ integration: $(VENV)/ready ## Runs all tests but those on a cluster, with Apache
 	PATH=$(VENV)/bin:$$PATH e2e/rig/services cargo test --locked --no-fail-fast
 
 # Some take the broker or the API server away, so they run one at a time.
-e2e: build ## Runs the tests on a new kind cluster, or without Docker on the rig's
-	e2e/run $(TARGET)/debug/tailrace cargo test --locked --package tailrace-e2e -- --test-threads 1 $(ONLY)
+e2e: build $(VENV)/ready ## Runs the tests on a new kind cluster, or without Docker on the rig's
+	PATH=$(VENV)/bin:$$PATH e2e/run $(TARGET)/debug/tailrace cargo test --locked --package tailrace-e2e -- --test-threads 1 $(ONLY)
 
 release: ## Builds the binary and the measuring tools, optimized
 	cargo build --locked --release --workspace

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use serde_json::Value;
 
-use crate::{attempt, equal, eventually, json, name, repository, run};
+use crate::{attempt, cells, equal, eventually, json, json_lines, name, repository, run};
 
 const SYSTEM: &str = "tailrace-system";
 
@@ -152,6 +152,18 @@ impl Namespace {
             "get events --field-selector reason={reason} --sort-by .eventTime -o custom-columns=:.message --no-headers"
         ));
         notes.lines().map(String::from).collect()
+    }
+
+    /// Runs the command as from a laptop. The first arguments are split at spaces.
+    pub fn tailrace(&self, args: &str, more: &[&str]) -> Result<String, String> {
+        let binary = std::env::var("TAILRACE_BINARY").expect("`make e2e` names the binary");
+        attempt(&binary, &[&args.split(' ').collect::<Vec<_>>(), &["--namespace", &self.0][..], more].concat(), "")
+    }
+
+    /// Waits until a query gives these [`cells`].
+    #[track_caller]
+    pub fn expect_cells(&self, sql: &str, expected: &str) {
+        eventually(sql, || equal(&*cells(&json_lines(&self.tailrace("query", &[sql])?)), expected));
     }
 
     pub fn dataset_topic(&self, dataset: &str) -> String {

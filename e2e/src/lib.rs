@@ -73,14 +73,23 @@ pub fn sorted(rows: &[Value]) -> Vec<String> {
     lines
 }
 
+/// Each row as its values with a space between them, and the rows with a comma.
+pub fn cells(rows: &[Value]) -> String {
+    let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
+    let row =
+        |row: &Value| row.as_object().into_iter().flat_map(|row| row.values()).map(text).collect::<Vec<_>>().join(" ");
+    rows.iter().map(row).collect::<Vec<_>>().join(", ")
+}
+
 /// Looks until it succeeds, and else panics with the last failure.
 #[track_caller]
 pub fn eventually<T>(what: &str, mut look: impl FnMut() -> Result<T, String>) -> T {
+    let patience = std::env::var("TAILRACE_PATIENCE").ok().and_then(|seconds| seconds.parse().ok()).unwrap_or(180);
     let began = Instant::now();
     loop {
         match look() {
             Ok(found) => return found,
-            Err(failure) if began.elapsed() > Duration::from_secs(180) => {
+            Err(failure) if began.elapsed() > Duration::from_secs(patience) => {
                 panic!("waited in vain for {what}: {failure}")
             }
             Err(_) => std::thread::sleep(Duration::from_millis(250)),

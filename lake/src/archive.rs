@@ -42,7 +42,7 @@ impl Archive {
         let generation = plan.content.generation;
         while let Some(old) = table.mark.as_ref().filter(|old| old.content.generation < generation) {
             let mut mark = Mark::empty(plan.content.clone(), layout::columns(None, &plan.content)?);
-            (mark.counts.deleted, mark.sources, mark.topic) = (old.rows, plan.sources.clone(), Some(topic.clone()));
+            (mark.counts.deleted, mark.lineage, mark.topic) = (old.rows, plan.lineage.clone(), Some(topic.clone()));
             table.commit(&Change { removed: table.files.clone(), ..Change::new("REPLACE TABLE", mark) }).await?;
         }
         let columns = following(&table, plan)?.columns;
@@ -147,5 +147,5 @@ fn following(table: &Table, plan: &ArchivePlan) -> Result<Mark> {
     }
     let columns = layout::columns(old.map(|old| &old.columns), &content)?;
     let mark = old.map_or_else(|| Mark::empty(content.clone(), columns.clone()), Mark::following);
-    Ok(Mark { content, columns, sources: plan.sources.clone(), expires: None, ..mark })
+    Ok(Mark { content, columns, lineage: plan.lineage.clone(), expires: None, ..mark })
 }

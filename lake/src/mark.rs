@@ -17,7 +17,7 @@ pub struct Mark {
     pub format: u32,
     pub content: DatasetContent,
     pub columns: Columns,
-    pub sources: Vec<String>,
+    pub lineage: Vec<String>,
     /// The id of the topic that it last took records from. A query's result has none.
     pub topic: Option<String>,
     pub partitions: BTreeMap<u32, Reach>,
@@ -54,8 +54,8 @@ pub(crate) fn versioned<T: DeserializeOwned>(value: Value, what: &str) -> Result
 
 impl Mark {
     pub(crate) fn empty(content: DatasetContent, columns: Columns) -> Self {
-        let (sources, topic, partitions, rows, counts, runs, expires) = Default::default();
-        Self { format: FORMAT, content, columns, sources, topic, partitions, rows, counts, runs, expires }
+        let (lineage, topic, partitions, rows, counts, runs, expires) = Default::default();
+        Self { format: FORMAT, content, columns, lineage, topic, partitions, rows, counts, runs, expires }
     }
 
     /// A partition as the reader of a topic finds it.

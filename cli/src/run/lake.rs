@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use tailrace_api::DatasetName;
+use tailrace_engine::lineage::own_lineage;
 use tailrace_engine::names::{dataset_topic, runs_topic};
 use tailrace_engine::plan::{ArchivePlan, Catalog, Dataset, PipelinePlan, ZonePlan};
 use tailrace_lake::query::tables;
@@ -43,12 +44,15 @@ impl Lake {
         let written = plans.iter().flat_map(|plan| plan.writes.keys()).map(|dataset| &dataset.zone);
         let read = plans.iter().flat_map(|plan| &plan.reads).map(|dataset| &dataset.zone).filter(has_runs);
         let names: BTreeSet<&String> = written.chain(read).chain(catalog.zones.keys()).collect();
+        let sources = |name: &str| {
+            let found = plans.iter().flat_map(|plan| &plan.sources).filter(|(dataset, _)| dataset.to_string() == name);
+            found.flat_map(|(_, sources)| sources).cloned().collect()
+        };
         for zone in names.into_iter().filter(|zone| catalog.is_stored(zone)) {
-            let tables = plans.iter().flat_map(|plan| {
-                plan.writes.iter().filter(|(dataset, _)| dataset.zone == *zone).map(|(dataset, content)| {
-                    let sources = plan.sources.get(dataset).into_iter().flatten().cloned().collect();
-                    ArchivePlan::new(namespace, dataset, content, sources)
-                })
+            let written = plans.iter().flat_map(|plan| &plan.writes).filter(|(dataset, _)| dataset.zone == *zone);
+            let tables = written.map(|(dataset, content)| {
+                let lineage = own_lineage(&dataset.to_string(), &sources, &|zone| catalog.is_stored(zone));
+                ArchivePlan::new(namespace, dataset, content, lineage)
             });
             let mut plan = ZonePlan::new(namespace, zone, catalog.zones.get(zone), tables.collect());
             match ZoneNote::read(&self.store.within(zone)).await? {

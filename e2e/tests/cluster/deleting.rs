@@ -4,6 +4,12 @@ use tailrace_e2e::{Chart, Namespace, Uploader, equal, eventually};
 
 use crate::{pipeline, zone};
 
+fn expect_only_the_zone(namespace: &Namespace) {
+    let left =
+        || namespace.topics_and_groups().into_iter().filter(|name| !name.ends_with("-Archiver")).collect::<Vec<_>>();
+    eventually("only the zone's topics to be left", || equal(&*left().join(" "), "raw._runs raw._tables raw.things"));
+}
+
 #[test]
 fn a_pipeline_is_deleted_while_the_broker_is_away_and_cleared_up_when_it_is_back() {
     let namespace = Namespace::new("delete");
@@ -22,13 +28,15 @@ fn a_pipeline_is_deleted_while_the_broker_is_away_and_cleared_up_when_it_is_back
     let verdict = std::panic::catch_unwind(|| {
         assert!(namespace.wait_for("later", "BrokerUnavailable").contains("does not answer"));
         namespace.kubectl("delete pipelines/things pipelines/later --timeout=10s");
-        eventually("their objects to go", || equal(namespace.names("deployments,services,secrets"), vec![]));
+        eventually("their objects to go", || {
+            equal(namespace.names("deployments,services,secrets"), vec!["raw-archiver".into(); 3])
+        });
     });
     Chart::kubectl("scale statefulset/tailrace-kafka --replicas=1");
     Chart::kubectl("rollout status statefulset/tailrace-kafka --timeout=3m");
     verdict.unwrap();
 
-    eventually("only the dataset to be left", || equal(namespace.topics_and_groups(), vec!["raw.things".into()]));
+    expect_only_the_zone(&namespace);
     assert_eq!(namespace.rows("raw/things").len(), 1);
     let entry = &namespace.get("zone/raw")["status"]["datasets"][0];
     assert_eq!((entry["name"].as_str(), entry["writer"].as_str()), (Some("things"), None));
@@ -53,5 +61,5 @@ fn a_namespace_is_deleted_while_no_operator_runs() {
     let deleted = namespace.attempt(&["delete", "namespace", &namespace.0, "--timeout=2m"], "");
     Chart::kubectl("scale deployment/tailrace-operator --replicas=2");
     deleted.unwrap();
-    eventually("only the dataset to be left", || equal(namespace.topics_and_groups(), vec!["raw.things".into()]));
+    expect_only_the_zone(&namespace);
 }

@@ -4,6 +4,7 @@
 mod deleting;
 mod editing;
 mod failures;
+mod lake;
 mod operators;
 mod pandemic;
 mod pods;

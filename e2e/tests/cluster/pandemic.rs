@@ -35,6 +35,13 @@ fn check(namespace: &Namespace, reports: &[PathBuf]) {
     let raw = namespace.rows("raw/reports");
     let rows: i64 = expected["files"].as_object().unwrap().values().map(|file| file["rows"].as_i64().unwrap()).sum();
     assert_eq!(raw.len() as i64, rows);
+    namespace.expect_cells("SELECT count(*) FROM raw.reports", &rows.to_string());
+    eventually("the totals in Delivery's table", || {
+        equal(
+            &per_country(&json_lines(&namespace.tailrace("query", &["SELECT * FROM delivery.countries"])?)),
+            &expected["countries"],
+        )
+    });
     assert!(sorted(&raw) == sorted(&run_locally(reports, "raw/reports")), "Raw differs from that of `tailrace run`");
     assert!(
         sorted(&harmonized) == sorted(&run_locally(reports, "harmonized/reports")),
@@ -64,7 +71,7 @@ fn every_row_arrives_exactly_once() {
 fn every_row_arrives_exactly_once_while_pods_are_killed() {
     let (namespace, reports) = (deploy("killed"), reports());
     let mut uploader = Uploader::new(&namespace, "pandemic-reports");
-    let mut victims = ["raw", "harmonized", "distilled", "reports", "delivery"].into_iter().cycle();
+    let mut victims = ["raw", "harmonized", "distilled", "reports", "delivery", "archiver"].into_iter().cycle();
     for report in &reports {
         uploader.file(report);
         // Right after an upload's commit, the stages behind it are in the middle of their transactions.

@@ -24,8 +24,20 @@ fn a_reader_applied_first_waits_for_its_zone_and_its_writer() {
     eventually("the row in the log", || equal(namespace.logs("read").contains(r#"{"next":42}"#), true));
 
     let topic = namespace.dataset_topic("clean/items");
-    let entry = json!([{"format": "json", "name": "items", "readers": ["reader"], "schema": "id BIGINT", "topic": topic, "writer": "writer"}]);
+    let entry = json!([{
+        "format": "json", "name": "items", "readers": ["reader"], "schema": "id BIGINT", "topic": topic, "writer": "writer",
+        "rows": 1, "version": 0, "lineage": ["upload writer-take -> clean/items"],
+    }]);
     eventually("the catalog", || equal(&namespace.get("zone/clean")["status"]["datasets"], &entry));
+
+    namespace.apply(&writer("writer").replace("id BIGINT", "other BIGINT"));
+    let refusal = namespace.wait_for("writer", "InvalidSpec");
+    assert!(
+        refusal.contains(r#"breaks its reader, pipeline "reader": stage "read", step 1 (sql): no column "id""#),
+        "{refusal}"
+    );
+    namespace.apply(&pipeline("reader", &reader.replace("id + 1", "1")));
+    namespace.wait_for("writer", "Running");
 
     namespace.apply(&writer("rival"));
     assert!(namespace.wait_for("rival", "InvalidSpec").contains(r#"clean/items is written by pipeline "writer""#));

@@ -39,13 +39,14 @@ pub struct ArchivePlan {
     pub name: String,
     pub topic: String,
     pub content: DatasetContent,
-    pub sources: Vec<String>,
+    /// See [`own_lineage`](crate::lineage::own_lineage).
+    pub lineage: Vec<String>,
 }
 
 impl ArchivePlan {
-    pub fn new(namespace: &str, dataset: &DatasetName, content: &DatasetContent, sources: Vec<String>) -> Self {
+    pub fn new(namespace: &str, dataset: &DatasetName, content: &DatasetContent, lineage: Vec<String>) -> Self {
         let topic = names::dataset_topic(namespace, dataset, content.generation);
-        Self { name: dataset.name.clone(), topic, content: content.clone(), sources }
+        Self { name: dataset.name.clone(), topic, content: content.clone(), lineage }
     }
 
     pub fn group(&self) -> String {
@@ -63,7 +64,7 @@ pub struct Notice {
     /// Whether it is a query's result.
     pub saved: bool,
     pub content: DatasetContent,
-    pub sources: Vec<String>,
+    pub lineage: Vec<String>,
     pub table_version: i64,
     pub rows: i64,
 }
@@ -90,7 +91,7 @@ impl ZonePlan {
             name: RUNS.into(),
             topic: runs.clone(),
             content: runs_content(),
-            sources: Vec::new(),
+            lineage: Vec::new(),
         });
         let within = |span: Span| retention.map_or(span, |retention| span.min(retention));
         Self {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
 use futures::{Stream, StreamExt, TryStreamExt};
 use tailrace_api::{DatasetContent, DatasetName, Span, Tier};
+use tailrace_engine::lineage::{sources_in, step};
 use tailrace_engine::schema::Columns;
 
 use super::{Answer, Lake, find};
@@ -67,7 +68,8 @@ pub async fn save(lake: &dyn Lake, into: &DatasetName, answer: Answer) -> Result
     let content = DatasetContent { schema: Some(columns.to_string()), ..DatasetContent::default() };
     let expires = now() + note.retention.unwrap_or(Span::days(7)).micros() / 1000;
     let mark = Mark::empty(content.clone(), layout::columns(None, &content)?);
-    let mark = Mark { sources: answer.sources, expires: Some(expires), ..mark };
+    let lineage = answer.sources.iter().map(|source| step(source, &into.to_string())).collect();
+    let mark = Mark { lineage, expires: Some(expires), ..mark };
     Ok((replace(&zone, into, mark, answer.rows.map_err(Error::from)).await?, expires))
 }
 
@@ -84,7 +86,9 @@ pub async fn promote(lake: &dyn Lake, from: &DatasetName, to: &DatasetName) -> R
         return invalid(format!("the zone {:?} is {tier}; promote to Harmonized, Distilled or Delivery", to.zone));
     }
     let content = DatasetContent { schema: Some(old.columns.to_string()), ..DatasetContent::default() };
-    let mark = Mark { sources: old.sources.clone(), ..Mark::empty(content, old.columns.clone()) };
+    let lineage =
+        sources_in(&old.lineage, &from.to_string()).iter().map(|source| step(source, &to.to_string())).collect();
+    let mark = Mark { lineage, ..Mark::empty(content, old.columns.clone()) };
     let files =
         futures::stream::iter(&table.files).then(|file| file.read(&table.store, old.columns.schema().clone(), None));
     let rows = replace(&zone, to, mark, Box::pin(files.try_flatten())).await?;

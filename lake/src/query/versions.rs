@@ -10,7 +10,7 @@ use deltalake::kernel::Action;
 use futures::{StreamExt, TryStreamExt, stream};
 use serde_json::{Value, json};
 use tailrace_api::DatasetName;
-use tailrace_engine::lineage::lineage;
+use tailrace_engine::lineage::{lineage, sources_in};
 use tailrace_engine::schema::{Columns, timestamp};
 use tailrace_engine::time::show;
 
@@ -119,8 +119,8 @@ pub async fn history(table: &Table) -> Result<MemTable> {
 
 pub fn catalog(tables: &[(DatasetName, i64, Mark)]) -> Result<MemTable> {
     let sources = |name: &str| {
-        let found = tables.iter().find(|(dataset, ..)| dataset.to_string() == name);
-        found.map(|(.., mark)| mark.sources.clone()).unwrap_or_default()
+        let mut said = tables.iter().map(|(.., mark)| sources_in(&mark.lineage, name));
+        said.find(|sources| !sources.is_empty()).unwrap_or_default()
     };
     let row = |(dataset, version, mark): &(DatasetName, i64, Mark)| {
         json!({

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use kube::ResourceExt;
 use tailrace_api::{CatalogEntry, DatasetName, Pipeline, Zone};
-use tailrace_engine::lineage::{lineage, sources_in};
+use tailrace_engine::lineage::{lineage, own_lineage, sources_in};
 use tailrace_engine::names::dataset_topic;
 use tailrace_engine::plan::{ArchivePlan, Notice};
 
@@ -34,11 +34,11 @@ impl Reports<'_> {
     fn sources(&self, dataset: &str) -> Vec<String> {
         let mut written = self.pipelines.iter().flat_map(|pipeline| &pipeline.status).flat_map(|status| &status.writes);
         let written = written.find(|written| written.dataset.to_string() == dataset).map(|written| &written.sources);
-        let noticed = || Some(&self.notices().find(|(name, _)| self.name(name).to_string() == dataset)?.1?.sources);
-        written.or_else(noticed).cloned().unwrap_or_else(|| {
-            let zone = self.zones.iter().find(|zone| dataset.split('/').next() == zone.metadata.name.as_deref());
-            let entry = zone.and_then(|zone| known(zone).find(|entry| dataset.split('/').nth(1) == Some(&entry.name)));
-            entry.map(|entry| sources_in(&entry.lineage, dataset)).unwrap_or_default()
+        written.cloned().unwrap_or_else(|| {
+            let noticed = self.notices().filter_map(|(_, notice)| Some(&notice?.lineage));
+            let listed = self.zones.iter().flat_map(|zone| known(zone)).map(|entry| &entry.lineage);
+            let mut said = noticed.chain(listed).map(|lineage| sources_in(lineage, dataset));
+            said.find(|sources| !sources.is_empty()).unwrap_or_default()
         })
     }
 
@@ -87,7 +87,9 @@ impl Reports<'_> {
     pub fn tables(&self, entries: &[CatalogEntry]) -> Vec<ArchivePlan> {
         let table = |entry: &CatalogEntry| {
             let (dataset, namespace) = (self.name(&entry.name), self.zone.namespace().unwrap_or_default());
-            ArchivePlan::new(&namespace, &dataset, &entry.content, self.sources(&dataset.to_string()))
+            let is_stored = |name: &str| self.zones.iter().all(|zone| zone.name_any() != name || zone.spec.is_stored());
+            let lineage = own_lineage(&dataset.to_string(), &|dataset| self.sources(dataset), &is_stored);
+            ArchivePlan::new(&namespace, &dataset, &entry.content, lineage)
         };
         entries.iter().filter(|entry| entry.topic.is_some()).map(table).collect()
     }

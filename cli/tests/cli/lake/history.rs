@@ -1,8 +1,7 @@
 //! Later runs on a lake: they add to it, read its history, and replay it.
 
-use tailrace_e2e::repository;
+use tailrace_e2e::{cells, repository};
 
-use super::cells;
 use crate::{Desk, pipeline, zone};
 
 #[test]

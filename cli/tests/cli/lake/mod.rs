@@ -7,7 +7,7 @@ pub mod snapshots;
 mod tables;
 
 use serde_json::Value;
-use tailrace_e2e::{json, repository, run, sorted};
+use tailrace_e2e::{cells, json, repository, run, sorted};
 
 use crate::{BINARY, Desk, Ran};
 
@@ -26,7 +26,6 @@ impl Desk {
         self.ask("", sql).rows()
     }
 
-    /// Each row as its values with a space between them, and the rows with a comma.
     #[track_caller]
     pub fn cells(&self, sql: &str) -> String {
         cells(&self.query(sql))
@@ -37,12 +36,6 @@ impl Desk {
     pub fn cross_check(&self) -> Value {
         cross_check(self.path("lake").to_str().unwrap())
     }
-}
-
-pub fn cells(rows: &[Value]) -> String {
-    let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
-    let row = |row: &Value| row.as_object().unwrap().values().map(text).collect::<Vec<_>>().join(" ");
-    rows.iter().map(row).collect::<Vec<_>>().join(", ")
 }
 
 #[track_caller]

@@ -1,5 +1,7 @@
 //! Which plans are refused for the sake of protected columns. `services::protection` searches what the others write.
 
+use tailrace_e2e::cells;
+
 use crate::{Desk, pipeline, zone};
 
 #[test]
@@ -44,6 +46,6 @@ fn only_readers_get_a_protected_column_and_none_may_pass_it_on() {
     desk.write("p.yaml", writer + &zones).ingest(r#"{"id": 1, "email": "a@example.com"}"#).ok();
     assert!(desk.cells("SELECT email FROM safe.people").starts_with("sealed1:"));
     desk.ask("", "SELECT reveal(email) FROM safe.people").fails(2, "needs --reveal");
-    assert_eq!(super::cells(&desk.ask("--reveal", "SELECT reveal(email) FROM safe.people").rows()), "a@example.com");
+    assert_eq!(cells(&desk.ask("--reveal", "SELECT reveal(email) FROM safe.people").rows()), "a@example.com");
     desk.ask("--reveal --keys elsewhere", "SELECT reveal(email) FROM safe.people").fails(2, "a key that is not here");
 }

@@ -1,6 +1,6 @@
 //! `tailrace query` and `tailrace promote`.
 
-use tailrace_e2e::{equal, eventually, run};
+use tailrace_e2e::{cells, equal, eventually, run};
 
 use crate::{Desk, pipeline, zone};
 
@@ -27,7 +27,7 @@ fn it_reads_versions_times_changes_and_the_catalog() {
         "1 a, 2 c, 3 d"
     );
     assert_eq!(
-        super::cells(&desk.ask(&format!("--as-of {time}"), "SELECT max(id) FROM \"shop-a\".\"price-list\"").rows()),
+        cells(&desk.ask(&format!("--as-of {time}"), "SELECT max(id) FROM \"shop-a\".\"price-list\"").rows()),
         "3"
     );
     let joined = "SELECT a.name, b.name FROM shop_a.price_list VERSION AS OF 0 a JOIN shop_a.price_list b USING (id)";
@@ -97,7 +97,7 @@ fn a_saved_result_expires_unless_it_is_promoted() {
         "null shop-a/price-list -> shop-a/twice"
     );
     let reader = pipeline("  stages: [{name: r, source: {dataset: shop-a/twice}}]");
-    assert_eq!(super::cells(&desk.write("r.yaml", reader).tailrace("run -f r.yaml --lake lake").rows()), "4, 6, 8");
+    assert_eq!(cells(&desk.write("r.yaml", reader).tailrace("run -f r.yaml --lake lake").rows()), "4, 6, 8");
 
     desk.ingest("id,name\n1,a\n").ok();
     let left = |table: &str| desk.path(table).join("_delta_log/00000000000000000000.json").exists();

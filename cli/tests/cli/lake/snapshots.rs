@@ -111,7 +111,7 @@ fn what_a_later_run_deletes_reaches_the_stages_behind() {
     let desk = Desk::new();
     desk.write("p.yaml", pipeline("  stages:
     - {name: s, source: {upload: {}, format: csv, schema: 'id INT, n INT', key: [id], snapshot: true}, sink: {dataset: z/t}}
-    - {name: sum, source: {dataset: z/t}, steps: [publish: z/copy, aggregate: {name: all, select: sum(n) AS n}], sink: {dataset: z/sum}}"));
+    - {name: sum, source: {dataset: z/t}, steps: [publish: z/copy, sql: 'SELECT 1 AS one, n FROM input', aggregate: {name: all, by: [one], select: sum(n) AS n}], sink: {dataset: z/sum}}"));
     desk.ingest("id,n\n1,1\n2,20\n3,300\n").ok();
     desk.ingest("id,n\n1,2\n3,300\n4,4000\n").ok();
     assert_eq!(

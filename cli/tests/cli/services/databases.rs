@@ -112,7 +112,7 @@ fn the_ingest_sample_pulls_on_demand_and_keeps_a_copy() {
     let articles = [(1, "Kettle", 24.9), (2, "Mug", 7.0), (4, "Teapot", 31.0)];
     expect_rows(
         || table("articles"),
-        &articles.map(|(id, title, price)| json!({"id": id, "title": title, "price": price})),
+        &articles.map(|(id, title, price)| json!({"id": id, "price": price, "title": title})),
     );
     deployment.trigger("ingest/accounts");
     deployment.expect_cells(

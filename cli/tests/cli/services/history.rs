@@ -71,8 +71,9 @@ fn a_reader_goes_from_the_table_to_the_topic_without_gap_or_repeat() {
 #[test]
 fn a_replay_without_the_raw_topics_gives_the_rows_of_a_fresh_run() {
     let (sample, reports) = (repository("config/samples/pandemic"), reports());
-    let small = [("weather", ""), ("countries", ".csv"), ("codes", ".csv")];
-    let small = small.map(|(name, ending)| format!(" --input {name}={sample}/data/{name}{ending}")).concat();
+    let small = ["countries", "codes"];
+    let small =
+        small.map(|name| format!(" --input {name}={sample}/data/{name}.csv")).concat() + " --input weather=weather";
     let inputs =
         reports.iter().map(|report| format!(" --input reports={}", report.display())).collect::<String>() + &small;
     let deployment = Deployment::of("replay", &format!("-f p.yaml -f zones.yaml --lake lake{inputs}"));
@@ -87,6 +88,12 @@ fn a_replay_without_the_raw_topics_gives_the_rows_of_a_fresh_run() {
     };
 
     desk.write("p.yaml", &before);
+    // The weather looks up the codes, so it comes after them.
+    std::fs::create_dir(desk.path("weather")).unwrap();
+    let first = deployment.start();
+    deployment.expect_cells("SELECT count(*) FROM harmonized.codes", "3");
+    first.stop();
+    desk.write("weather/a", std::fs::read(format!("{sample}/data/weather/03-01.json")).unwrap());
     let (running, old) = (deployment.start(), fresh("delivery/countries"));
     follows("delivery/countries", &old);
     let raw = ["reports", "weather", "countries", "codes"]
@@ -99,7 +106,7 @@ fn a_replay_without_the_raw_topics_gives_the_rows_of_a_fresh_run() {
     }
 
     let rule = before
-        .replace("least(confirmed, deaths, recovered, active) >= 0", "confirmed >= 60 AND coalesce(deaths, 0) < 5000");
+        .replace("least(confirmed, deaths, recovered, active) >= 0", "confirmed >= 3 AND coalesce(deaths, 0) < 5000");
     desk.write("p.yaml", rule.replace("spec:\n", "spec:\n  replay: {generation: 1}\n"));
     let (running, new) = (deployment.start(), fresh("delivery/countries"));
     assert!(new.len() > 5 && new.len() < old.len(), "the rule changes the result");

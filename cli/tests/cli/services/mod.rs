@@ -18,7 +18,7 @@ use std::collections::BTreeMap;
 use std::process::{Child, Stdio};
 
 use serde_json::Value;
-use tailrace_e2e::{attempt, equal, eventually, json, json_lines, run, sorted};
+use tailrace_e2e::{attempt, cells, equal, eventually, json, json_lines, run, sorted};
 use tailrace_engine::plan::{Topic, TopicKind};
 use tailrace_kafka::{Admin, Settings};
 
@@ -152,7 +152,10 @@ impl Deployment {
 
     #[track_caller]
     fn expect_cells(&self, sql: &str, expected: &str) {
-        eventually(sql, || equal(&*crate::lake::cells(&self.stored(sql)), expected));
+        eventually(sql, || {
+            let answer = self.desk.ask("", sql);
+            equal(&*(cells(&json_lines(&answer.stdout)) + &answer.stderr), expected)
+        });
     }
 
     fn trigger(&self, stage: &str) {

@@ -5,11 +5,10 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use tailrace_e2e::{equal, eventually, repository, run};
+use tailrace_e2e::{cells, equal, eventually, repository, run};
 
 use super::web::{Server, response};
 use super::{Deployment, expect_rows};
-use crate::lake::cells;
 use crate::{Desk, pipeline};
 
 fn parameter(path: &str, name: &str) -> Option<String> {
@@ -119,7 +118,7 @@ fn scheduled_runs_that_outlast_their_schedule_never_overlap() {
     );
     let _running = deployment.start();
     deployment.expect_cells("SELECT n FROM z.t ORDER BY n LIMIT 3", "0, 1, 2");
-    let runs = "SELECT cause, version, length(revision), started >= lag(ended, 1, started) OVER (ORDER BY id) FROM runs ORDER BY id LIMIT 3";
+    let runs = "SELECT cause, version, length(revision), started >= coalesce(lag(ended) OVER (ORDER BY id), started) AS apart FROM runs ORDER BY id LIMIT 3";
     deployment.expect_cells(runs, "schedule 0 10 true, schedule 1 10 true, schedule 2 10 true");
 }
 
