@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 import samples
 import throughput
 
+import lake
+
 MEASURES: dict[str, Callable[[], Iterator[dict[str, object]]]] = {
     "filter": lambda: throughput.compare("filter"),
     "window": lambda: throughput.compare("window"),
@@ -15,6 +17,10 @@ MEASURES: dict[str, Callable[[], Iterator[dict[str, object]]]] = {
     "cars-long": samples.cars_for_long,
     "plugs": lambda: samples.plugs("plugs.yaml", "plugs", hours=10),
     "plugs-24h": lambda: samples.plugs("variants/median-24h.yaml", "plugs-24h", hours=25),
+    "archiver": lake.archiver,
+    "snapshot": lambda: lake.snapshots(1_000_000),
+    "snapshot-10x": lambda: lake.snapshots(10_000_000),
+    "commits": lake.commits,
 }
 
 

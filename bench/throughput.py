@@ -12,11 +12,15 @@ from workloads import Round, digest, rounds
 from engine import BROKER, HERE, Engine, running, tailrace
 
 
-def rate(engine: Engine, topic: str, workload: str, batch: Round) -> int:
+def send(topic: str, batch: Round) -> None:
     """The round is one transaction, so the engine meets it as a backlog."""
     settings = ["partitioner=murmur2_random", f"transactional.id={topic}", "linger.ms=50"]
     kcat = ["kcat", "-P", "-q", "-b", BROKER, "-t", topic, "-K", "\t", "-z", "lz4", "-l", str(batch.file)]
     subprocess.run(kcat + [f"-X{setting}" for setting in settings], check=True, capture_output=True)
+
+
+def rate(engine: Engine, topic: str, workload: str, batch: Round) -> int:
+    send(topic, batch)
     before = engine.cpu_seconds()
     results = engine.read(batch.expected[workload].rows)
     spent = engine.cpu_seconds() - before

@@ -94,6 +94,7 @@ fn a_replay_without_the_raw_topics_gives_the_rows_of_a_fresh_run() {
     deployment.expect_cells("SELECT count(*) FROM harmonized.codes", "3");
     first.stop();
     desk.write("weather/a", std::fs::read(format!("{sample}/data/weather/03-01.json")).unwrap());
+    deployment.trigger("pandemic/weather");
     let (running, old) = (deployment.start(), fresh("delivery/countries"));
     follows("delivery/countries", &old);
     let raw = ["reports", "weather", "countries", "codes"]

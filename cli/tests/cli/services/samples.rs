@@ -84,10 +84,10 @@ fn plugs() {
 fn pandemic() {
     let (data, reports) = (sample("pandemic/data"), reports());
     let inputs = format!(
-        "--input reports=in --input countries={data}/countries.csv --input codes={data}/codes.csv --input weather={data}/weather"
+        "--input reports=in --input countries={data}/countries.csv --input codes={data}/codes.csv --input weather=none"
     );
     let deployment = deploy("pandemic", &inputs);
-    std::fs::create_dir(deployment.desk.path("in")).unwrap();
+    std::fs::create_dir(deployment.desk.write("none", "").path("in")).unwrap();
     let feed = |number: usize| {
         for report in reports.iter().skip(number).step_by(PARTS) {
             let copy = deployment.desk.path("in/.copy");
