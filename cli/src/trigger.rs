@@ -57,7 +57,7 @@ async fn annotate(cluster: &Cluster, name: &str, stage: Option<&str>, wait: bool
         let hint = did_you_mean(name, pipelines.iter().map(ResourceExt::name_any));
         return misuse(format!("the namespace {} has no Pipeline {name:?}{hint}", cluster.namespace));
     };
-    let pulling = pipeline.spec.stages.iter().filter(|stage| stage.source.is_driven() && stage.source.upload.is_none());
+    let pulling = pipeline.spec.stages.iter().filter(|stage| stage.source.is_pulled());
     let all: Vec<&str> = pulling.map(|stage| &*stage.name).collect();
     let stages = match stage {
         Some(stage) if all.contains(&stage) => vec![stage],
@@ -92,6 +92,11 @@ async fn outcome(cluster: &Cluster, name: &str, stage: &str) -> Result<Run> {
         let mut runs = stages.filter(|status| status.name == stage).flat_map(|status| &status.runs);
         if let Some(run) = runs.find(|run| run.trigger.as_ref() == Some(value) && run.state != RunState::Running) {
             return Ok(run.clone());
+        }
+        let status = pipeline.status.unwrap_or_default();
+        let refusal = status.conditions.iter().find(|condition| condition.reason == "InvalidSpec");
+        if let Some(refusal) = refusal.filter(|_| status.stages.iter().all(|running| running.name != stage)) {
+            bail!("the run starts when the spec is right: {}", refusal.message);
         }
         if pipeline.spec.suspend {
             bail!("{name} is suspended; the run starts when it resumes");

@@ -33,7 +33,7 @@ pub struct Key {
 
 impl fmt::Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "Key({})", hex::encode(self.id))
+        write!(f, "Key({})", self.id())
     }
 }
 
@@ -43,6 +43,11 @@ impl Key {
         let [a, b, c, d, ..] = derived("id");
         let cipher = Aes256GcmSiv::new(&derived("cipher").into());
         Self { id: [a, b, c, d], cipher, nonces: derived("nonces"), pseudonyms: derived("pseudonyms") }
+    }
+
+    /// Tells it from other keys, and gives nothing away.
+    pub fn id(&self) -> String {
+        hex::encode(self.id)
     }
 
     /// The same value in the same `context` gives the same result, so keys still match and changes still show.

@@ -77,7 +77,7 @@ impl History {
                 let (store, schema) = (store.clone(), schema.clone());
                 async move { file.read(&store, schema, Some((partition.into(), from..next))).await }
             });
-            opened.try_flatten().map(move |rows| arrived_since(&rows?, since))
+            opened.try_flatten().map(move |rows| arrived_since(&rows?, since)).boxed()
         };
         let rows = read(files.into_iter().map(|(_, file)| file).collect());
         if self.mark.content.key.is_empty() {
@@ -89,7 +89,9 @@ impl History {
         // A reader that starts at the beginning has no row to take back.
         let deletions =
             if from > 0 { tombstone_files(&store, self.mark.content.generation).await? } else { Vec::new() };
-        in_order(&schema, rows.try_collect().await?, read(deletions).try_collect().await?)
+        let deletions = read(deletions);
+        let sorted = async move { in_order(&schema, rows.try_collect().await?, deletions.try_collect().await?) };
+        Ok(stream::once(sorted).try_flatten().boxed())
     }
 }
 

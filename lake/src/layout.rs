@@ -7,6 +7,7 @@ use arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, RecordBatchOption
 use arrow::datatypes::{DataType, Field, Fields, Int64Type, Schema, SchemaRef};
 use serde_json::{Value, json};
 use tailrace_api::DatasetContent;
+use tailrace_engine::plan::{check_names, stored_columns};
 use tailrace_engine::schema::{Columns, convert, map_value, type_name};
 
 use crate::{Result, invalid};
@@ -45,22 +46,23 @@ fn storable(kind: &DataType) -> DataType {
 /// The columns of a table that has `before` and takes a dataset's rows. None is ever dropped.
 pub fn columns(before: Option<&Columns>, content: &DatasetContent) -> Result<Columns> {
     let mut all: Vec<(String, DataType)> = before.into_iter().flat_map(Columns::iter).collect();
-    for (name, kind) in content.schema.as_deref().unwrap_or(UNTYPED).parse::<Columns>()?.iter() {
-        let kind = if content.protected.contains(&name) { DataType::Utf8 } else { storable(&kind) };
-        match all.iter().find(|(other, _)| other.to_lowercase() == name.to_lowercase()) {
-            None if name.starts_with("_tailrace_") || ["_change_type", "_commit_version"].contains(&&*name) => {
-                return invalid(format!("a table cannot have a column called {name:?}; rename it"));
-            }
-            None => all.push((name, kind)),
-            Some(same) if (&same.0, &same.1) == (&name, &kind) => {}
-            Some((other, stored)) => {
-                let (stored, kind) = (type_name(stored), type_name(&kind));
+    let untyped = content.schema.is_none().then(|| UNTYPED.parse::<Columns>()).transpose()?;
+    for (name, kind) in
+        stored_columns(content).or_else(invalid)?.into_iter().chain(untyped.iter().flat_map(Columns::iter))
+    {
+        match (all.iter().find(|(other, _)| *other == name), storable(&kind)) {
+            (None, kind) => all.push((name, kind)),
+            (Some((_, stored)), kind) if *stored == kind => {}
+            (Some((_, stored)), kind) => {
                 return invalid(format!(
-                    "the table has {other:?} {stored}, so it cannot take {name:?} {kind}; rename it"
+                    "the table's column {name:?} is {}, not {}",
+                    type_name(stored),
+                    type_name(&kind)
                 ));
             }
         }
     }
+    check_names(all.iter().map(|(name, _)| &**name)).or_else(invalid)?;
     Ok(Columns::new(all)?)
 }
 

@@ -89,8 +89,14 @@ impl ZoneNote {
         zone.get(NOTE).await?.map(|bytes| versioned(serde_json::from_slice(&bytes)?, NOTE)).transpose()
     }
 
+    /// Rows that were to stay never come under a tier that lets them go.
     pub async fn write(self, zone: &Store) -> Result<()> {
-        if Self::read(zone).await? != Some(self) {
+        let before = Self::read(zone).await?;
+        let loosens = |old: &Self| old.tier != self.tier && (old.tier == Tier::Raw || self.retention.is_some());
+        if let Some(old) = before.filter(loosens) {
+            return invalid(format!("its storage holds a {} zone, which cannot become {}", old.tier, self.tier));
+        }
+        if before != Some(self) {
             let note = serde_json::json!({"format": FORMAT, "tier": self.tier, "retention": self.retention});
             zone.put(NOTE, note.to_string().into(), true).await?;
         }

@@ -10,7 +10,7 @@ use tailrace_api::Span;
 use crate::archive::DATA;
 use crate::files::{File, LARGEST, Writer};
 use crate::history::tombstone_files;
-use crate::layout::{self, OFFSET, PARTITION, numbers, with_origin};
+use crate::layout::{self, OFFSET, PARTITION, TIMESTAMP, numbers, with_origin};
 use crate::merge::{TOMBSTONES, tombstone_writer, tombstones};
 use crate::table::{Change, Commit, LOG, Table};
 use crate::{Result, Store};
@@ -42,8 +42,8 @@ fn mergeable(files: &[File], since: i64) -> &[File] {
 
 impl Table {
     /// What follows each commit. Rows expire by the file, so with a `retention` only files of one age are merged.
-    pub async fn groom(&mut self, retention: Option<Span>) -> Result<()> {
-        self.checkpoint_if_due().await?;
+    pub async fn groom(&mut self, retention: Option<Span>, history: Span) -> Result<()> {
+        self.checkpoint_if_due(history).await?;
         let Some(mark) = self.mark.as_ref().map(|mark| mark.following()) else { return Ok(()) };
         let period = retention.map_or(i64::MAX, |span| (millis(span) / 8).max(1));
         let removed = mergeable(&self.files, self.time - self.time % period).to_vec();
@@ -61,26 +61,26 @@ impl Table {
         let added = writer.finish().await?;
         // Another writer that came first has the same duty.
         if self.commit(&Change { added, removed, changes_rows: false, ..Change::new("OPTIMIZE", mark) }).await? {
-            self.checkpoint_if_due().await?;
+            self.checkpoint_if_due(history).await?;
         }
         Ok(())
     }
 
-    async fn checkpoint_if_due(&self) -> Result<()> {
+    async fn checkpoint_if_due(&self, history: Span) -> Result<()> {
         match self.version {
-            Some(version) if version > 0 && version % CHECKPOINT_EVERY == 0 => self.checkpoint(version).await,
+            Some(version) if version > 0 && version % CHECKPOINT_EVERY == 0 => self.checkpoint(version, history).await,
             _ => Ok(()),
         }
     }
 
-    async fn checkpoint(&self, version: i64) -> Result<()> {
+    async fn checkpoint(&self, version: i64, history: Span) -> Result<()> {
         deltalake::checkpoints::create_checkpoint(&Self::delta(&self.store, Some(version)).await?, None).await?;
         self.store.sync(&format!("{LOG}/{version:020}.checkpoint.parquet"))?;
-        self.merge_tombstones().await
+        self.merge_tombstones(self.time - millis(history)).await
     }
 
-    /// Keeps the last deletion of each key.
-    async fn merge_tombstones(&self) -> Result<()> {
+    /// Keeps the last deletion of each key, if it came after a time in milliseconds.
+    async fn merge_tombstones(&self, since: i64) -> Result<()> {
         let generation = self.mark.as_ref().map_or(0, |mark| mark.content.generation);
         let (files, mut batches) = (tombstone_files(&self.store, generation).await?, Vec::new());
         if files.len() < FAN_IN {
@@ -101,7 +101,11 @@ impl Table {
         }
         let mut writer = tombstone_writer(&self.store, generation);
         for (batch, entries) in batches.iter().zip(&entries) {
-            let kept: BooleanArray = entries.iter().map(|(key, offset)| last[key] == *offset).collect();
+            let kept: BooleanArray = entries
+                .iter()
+                .zip(numbers(batch, TIMESTAMP)?.values())
+                .map(|((key, offset), time)| last[key] == *offset && *time > since)
+                .collect();
             writer.write(&filter_record_batch(batch, &kept)?).await?;
         }
         writer.finish().await?;
@@ -125,7 +129,7 @@ impl Table {
         let since = Commit::read(&self.store, checkpoints.last().copied().unwrap_or(0)).await?;
         let is_stale = since.is_some_and(|commit| commit.time < now - millis(history) / 30);
         if is_stale && latest > 0 && checkpoints.last() != Some(&latest) {
-            self.checkpoint(latest).await?;
+            self.checkpoint(latest, history).await?;
             checkpoints.push(latest);
         }
         let horizon = self.last_by(&checkpoints, now - millis(history)).await?;

@@ -29,7 +29,13 @@ pub fn catalog(
     }
     for pipeline in pipelines.iter().rev() {
         let reported = pipeline.status.as_ref().map(|status| &status.writes);
-        for written in accepted.get(&pipeline.uid().unwrap_or_default()).or(reported).into_iter().flatten() {
+        // What is accepted may never be applied, so it only claims the datasets that nothing else tells of.
+        let claimed = accepted.get(&pipeline.uid().unwrap_or_default()).into_iter().flatten();
+        for written in claimed {
+            let claim = Dataset { writer: None, content: written.content.clone() };
+            catalog.datasets.entry(written.dataset.clone()).or_insert(claim).writer = Some(pipeline.name_any());
+        }
+        for written in reported.into_iter().flatten() {
             let dataset = Dataset { writer: Some(pipeline.name_any()), content: written.content.clone() };
             catalog.datasets.insert(written.dataset.clone(), dataset);
         }

@@ -160,6 +160,11 @@ impl Source {
         only(KINDS, variants)
     }
 
+    /// Whether it can be read on demand.
+    pub fn is_pulled(&self) -> bool {
+        self.is_driven() && self.upload.is_none()
+    }
+
     /// Whether it is outside Kafka.
     pub fn is_driven(&self) -> bool {
         self.kafka.is_none() && self.stage.is_none() && self.dataset.is_none()

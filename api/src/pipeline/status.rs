@@ -118,6 +118,12 @@ pub struct DatasetContent {
     /// How often a replay has replaced its rows.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub generation: i32,
+    /// Its writer's `spec.replay.generation`.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub replay: i32,
+    /// The columns that its table has and its rows no longer do.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dropped: Option<String>,
     /// The columns that are encrypted under its zone's key.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub protected: Vec<String>,

@@ -2097,6 +2097,10 @@ spec:
                       maxLength: 127
                       pattern: ^[a-z]([-a-z0-9]{0,61}[a-z0-9])?/[a-z0-9]([-_a-z0-9]{0,61}[a-z0-9])?$
                       type: string
+                    dropped:
+                      description: The columns that its table has and its rows no longer do.
+                      nullable: true
+                      type: string
                     format:
                       default: json
                       description: '`json`, unless `publishRaw` fills it with records of another format.'
@@ -2119,6 +2123,10 @@ spec:
                       items:
                         type: string
                       type: array
+                    replay:
+                      description: Its writer's `spec.replay.generation`.
+                      format: int32
+                      type: integer
                     schema:
                       description: Its columns. An untyped dataset has none.
                       nullable: true

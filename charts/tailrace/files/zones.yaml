@@ -538,6 +538,10 @@ spec:
                 items:
                   description: One dataset of a zone.
                   properties:
+                    dropped:
+                      description: The columns that its table has and its rows no longer do.
+                      nullable: true
+                      type: string
                     format:
                       default: json
                       description: '`json`, unless `publishRaw` fills it with records of another format.'
@@ -573,6 +577,10 @@ spec:
                       items:
                         type: string
                       type: array
+                    replay:
+                      description: Its writer's `spec.replay.generation`.
+                      format: int32
+                      type: integer
                     rows:
                       description: The rows in its table.
                       format: int64

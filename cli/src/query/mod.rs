@@ -29,7 +29,7 @@ pub struct Args {
     sql: String,
     #[command(flatten)]
     place: place::Args,
-    /// Reads every table as it was at this time
+    /// Reads every dataset as it was at this time
     #[arg(long, value_name = "TIME")]
     as_of: Option<String>,
     /// [default: by the ending of --output; else a table on a terminal, and JSON lines elsewhere]

@@ -1,7 +1,8 @@
 //! Writes a query's result as it comes.
 
-use std::fs::File;
+use std::fs::{File, Permissions};
 use std::io::{BufWriter, IsTerminal, Write, stdout};
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -43,9 +44,16 @@ impl Format {
 
 pub async fn write(rows: Rows, format: Format, file: Option<&Path>) -> Result<()> {
     let Some(path) = file else { return write_to(rows, format, stdout()).await };
-    let file = File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
+    let failed = || format!("cannot write {}", path.display());
+    if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
+        return write_to(rows, format, File::create(path).with_context(failed)?).await;
+    }
     // Half a result would pass for a whole one.
-    write_to(rows, format, &file).await.inspect_err(|_| drop(file.set_len(0)))
+    let folder = path.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref());
+    let draft =
+        tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder).with_context(failed)?;
+    write_to(rows, format, draft.as_file()).await?;
+    draft.persist(path).map(drop).with_context(failed)
 }
 
 async fn next(rows: &mut Rows) -> Result<Option<RecordBatch>> {

@@ -2,16 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use tailrace_api::DatasetName;
 use tailrace_engine::lineage::own_lineage;
 use tailrace_engine::names::{dataset_topic, runs_topic};
 use tailrace_engine::plan::{ArchivePlan, Catalog, Dataset, PipelinePlan, ZonePlan};
+use tailrace_engine::protect::Keys;
 use tailrace_lake::query::tables;
 use tailrace_lake::{Mark, Store, ZoneNote};
 
 use super::memory::Stored;
-use crate::place;
+use crate::{misuse, place};
 
 pub struct Lake {
     pub store: Store,
@@ -31,8 +32,22 @@ impl Lake {
     pub fn stored(&self, namespace: &str) -> Stored {
         self.tables
             .iter()
-            .map(|(name, mark)| (dataset_topic(namespace, name, mark.content.generation), mark.clone()))
+            .map(|(name, mark)| (dataset_topic(namespace, name, mark.content.generation), (name.clone(), mark.clone())))
             .collect()
+    }
+
+    /// A lake remembers which key each zone has had, so that no table comes to be under two.
+    pub async fn check_keys(&self, keys: &Keys) -> Result<()> {
+        for (zone, key) in &keys.0 {
+            let path = format!("_run/{zone}.key-id");
+            self.store.put(&path, key.id().into(), false).await?;
+            if self.store.get(&path).await?.is_some_and(|id| id != key.id()) {
+                return misuse(format!(
+                    "this lake has had another key for the zone {zone:?}; give its folder with --keys"
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// The archivers' plans: for the zones that the manifests have, and for those that the pipelines fill.
@@ -55,21 +70,12 @@ impl Lake {
                 ArchivePlan::new(namespace, dataset, content, lineage)
             });
             let mut plan = ZonePlan::new(namespace, zone, catalog.zones.get(zone), tables.collect());
-            match ZoneNote::read(&self.store.within(zone)).await? {
-                Some(note) if !catalog.zones.contains_key(zone) => {
-                    (plan.tier, plan.retention) = (note.tier, note.retention)
-                }
-                Some(note)
-                    if note.tier != plan.tier
-                        && (note.tier.min(plan.tier) <= tailrace_api::Tier::Raw || plan.retention.is_some()) =>
-                {
-                    return crate::misuse(format!(
-                        "the zone {zone:?} is {} in this lake, and cannot become {}",
-                        note.tier, plan.tier
-                    ));
-                }
-                _ => {}
+            let store = self.store.within(zone);
+            if let Some(note) = ZoneNote::read(&store).await?.filter(|_| !catalog.zones.contains_key(zone)) {
+                (plan.tier, plan.retention) = (note.tier, note.retention);
             }
+            let note = ZoneNote { tier: plan.tier, retention: plan.retention };
+            note.write(&store).await.with_context(|| format!("zone {zone:?}"))?;
             zones.push(plan);
         }
         Ok(zones)

@@ -1,8 +1,9 @@
 //! Prepares a run without a broker. Nothing but the lake is left of earlier runs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
+use tailrace_api::DatasetName;
 use tailrace_engine::plan::{
     Input, Op, OutputKind, Overrides, PipelinePlan, Segment, StatePlan, Stateful, TopicKind, ZonePlan,
 };
@@ -12,7 +13,7 @@ use tailrace_worker::log::{MemoryLog, Stress};
 use crate::misuse;
 
 /// The tables that the lake has, by their topics.
-pub type Stored = BTreeMap<String, Mark>;
+pub type Stored = BTreeMap<String, (DatasetName, Mark)>;
 
 pub fn log(
     plans: &mut [PipelinePlan],
@@ -24,10 +25,11 @@ pub fn log(
     let drivers = plans.iter_mut().flat_map(|plan| &mut plan.stages).filter(|stage| stage.is_driver());
     drivers.filter(|_| !stored.is_empty()).for_each(|stage| resume(&mut stage.segments[0]));
     check_fed(plans, stored)?;
+    warn_of_lost_state(plans, stored);
     let log = MemoryLog::new(plans, Stress::default());
     zones.iter().for_each(|zone| log.attend(zone));
     let inputs = plans.iter().flat_map(|plan| &plan.stages).flat_map(|stage| stage.all_inputs());
-    for (topic, mark) in
+    for (topic, (_, mark)) in
         inputs.filter(|input| input.history().is_some()).filter_map(|input| stored.get_key_value(input.topic()?))
     {
         log.widen(topic, mark.width());
@@ -55,7 +57,7 @@ fn fills<'a>(segment: &'a Segment, all: &'a [Segment]) -> Vec<&'a String> {
 fn leave_out_repeats(plans: &mut [PipelinePlan], overrides: &[Overrides], stored: &Stored) {
     let all: Vec<Segment> =
         plans.iter().flat_map(|plan| &plan.stages).flat_map(|stage| stage.segments.clone()).collect();
-    let is_keyed = |topic: &String| stored.get(topic).is_some_and(|mark| !mark.content.key.is_empty());
+    let is_keyed = |topic: &String| stored.get(topic).is_some_and(|(_, mark)| !mark.content.key.is_empty());
     for (plan, overrides) in plans.iter_mut().zip(overrides) {
         for stage in &mut plan.stages {
             let mut replayed = false;
@@ -75,6 +77,32 @@ fn leave_out_repeats(plans: &mut [PipelinePlan], overrides: &[Overrides], stored
                 stage.segments[0].input = Input::Files(Vec::new());
             }
         }
+    }
+}
+
+/// Names the stored tables that depend on more than what a source gives in this run.
+fn warn_of_lost_state(plans: &[PipelinePlan], stored: &Stored) {
+    let mut doubtful = BTreeSet::new();
+    for segment in plans.iter().flat_map(|plan| &plan.stages).flat_map(|stage| &stage.segments) {
+        let (is_source, mut remembers) = (segment.input.topic().is_none(), segment.input.history().is_some());
+        for step in &segment.steps {
+            match &step.op {
+                Op::State(state) => remembers |= !(is_source && matches!(state.operator, Stateful::Upsert { .. })),
+                Op::Write(output) => {
+                    let Some((name, mark)) = stored.get(&output.topic) else { continue };
+                    doubtful
+                        .extend((remembers || (!is_source && !mark.content.key.is_empty())).then(|| name.to_string()));
+                }
+                _ => {}
+            }
+        }
+    }
+    if !doubtful.is_empty() {
+        eprintln!(
+            "warning: without --kafka a run has no state of earlier ones, so rows may be stale, partial or doubled in {}; \
+             spec.replay computes them anew",
+            doubtful.into_iter().collect::<Vec<_>>().join(", ")
+        );
     }
 }
 

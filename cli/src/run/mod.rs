@@ -81,6 +81,7 @@ pub fn main(args: &Args) -> Result<()> {
     let mut plans = project.plan(catalog.clone())?;
     let zones = lake.as_ref().map_or(Ok(Vec::new()), |lake| runtime.block_on(lake.zones(&catalog, &plans)))?;
     let options = options(args, lake.as_ref(), &plans)?;
+    lake.iter().try_for_each(|lake| runtime.block_on(lake.check_keys(&options.keys)))?;
     let (mut cx, folder) = match &args.kafka {
         Some(servers) => {
             broker::prepare(servers, args, &plans, &zones, &runtime, options).map(|(cx, folder)| (cx, Some(folder)))?

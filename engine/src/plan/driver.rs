@@ -84,7 +84,7 @@ pub(super) fn input(kind: SourceKind, source: &Source, at: &Path) -> Planned<(In
 }
 
 pub(super) fn check(source: &Source, at: &Path) -> Planned<()> {
-    let (snapshot, pulled) = (source.snapshot, source.is_driven() && source.upload.is_none());
+    let (snapshot, pulled) = (source.snapshot, source.is_pulled());
     let faults = [
         ("schedule", !source.schedule.is_empty() && !pulled, "only files, APIs and databases are read on a schedule"),
         ("snapshot", snapshot && !source.is_driven(), "a snapshot is a run of a source outside Kafka"),
@@ -136,7 +136,8 @@ impl StageBuilder<'_, '_> {
         let journal = |dataset: &DatasetName| {
             let written = self.planner.writes.get(dataset);
             let fills = written.map(|content| names::dataset_topic(&catalog.namespace, dataset, content.generation));
-            let keyed = written.filter(|content| source.snapshot && !content.key.is_empty());
+            let is_direct = self.segments[0].outputs().any(|output| Some(output) == fills.as_deref());
+            let keyed = written.filter(|content| source.snapshot && is_direct && !content.key.is_empty());
             let compared = keyed.map(|content| self.planner.history(dataset, content.generation));
             Journal { topic: topic(dataset), dataset: Some(dataset.clone()), fills, compared }
         };

@@ -1,5 +1,8 @@
 //! What a dataset's writer must keep to: its zone's contract, the table as it is, and its readers.
 
+use std::collections::BTreeMap;
+
+use arrow::datatypes::DataType;
 use tailrace_api::{DatasetContent, DatasetName, Path, Pipeline, Problem};
 
 use super::{Catalog, Dataset, Overrides, PipelinePlan, plan, state_conflict};
@@ -29,6 +32,42 @@ pub(super) fn keep_contract(contract: &Columns, columns: &Columns) -> Result<Vec
     Ok(required)
 }
 
+/// A dataset's columns, and those that it has dropped, as its table has them.
+pub fn stored_columns(content: &DatasetContent) -> Result<Vec<(String, DataType)>, String> {
+    let mut all = Vec::new();
+    for text in content.schema.iter().chain(&content.dropped) {
+        all.extend(text.parse::<Columns>().map_err(|fault| fault.to_string())?.iter());
+    }
+    all.iter_mut().filter(|(name, _)| content.protected.contains(name)).for_each(|(_, kind)| *kind = DataType::Utf8);
+    Ok(all)
+}
+
+/// Delta's names know no case, and it has some of its own.
+pub fn check_names<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), String> {
+    let mut seen = BTreeMap::new();
+    for name in names {
+        let plain = name.to_lowercase();
+        if plain.starts_with("_tailrace_")
+            || ["_change_type", "_commit_version", "_commit_timestamp"].contains(&&*plain)
+        {
+            return Err(format!("a table cannot have a column called {name:?}; rename it"));
+        }
+        if let Some(other) = seen.insert(plain, name) {
+            return Err(format!("a table cannot have both the columns {other:?} and {name:?}; rename one"));
+        }
+    }
+    Ok(())
+}
+
+/// Notes in `new` the columns that only `old` has.
+pub(super) fn keep_dropped(old: &DatasetContent, new: &mut DatasetContent) -> Result<(), String> {
+    let present = stored_columns(new)?;
+    let dropped = stored_columns(old)?.into_iter().filter(|(name, _)| present.iter().all(|(other, _)| other != name));
+    let dropped = Columns::new(dropped).map_err(|fault| fault.to_string())?;
+    new.dropped = (dropped.width() > 0).then(|| dropped.to_string());
+    Ok(())
+}
+
 /// Why a table that holds `old` cannot go on with `new`. It may gain nullable columns, and keeps those that are dropped.
 pub fn misfit(old: &DatasetContent, new: &DatasetContent) -> Option<String> {
     let columns = |content: &DatasetContent| content.schema.as_ref()?.parse::<Columns>().ok();
@@ -46,6 +85,12 @@ pub fn misfit(old: &DatasetContent, new: &DatasetContent) -> Option<String> {
         (Some(before), Some(after)) => (before, after),
         (before, _) => return Some(format!("it is {}", if before.is_some() { "typed" } else { "untyped" })),
     };
+    let (stored, wanted) = (stored_columns(old).ok()?, stored_columns(new).ok()?);
+    let returning =
+        stored[before.width()..].iter().find(|(name, kind)| wanted.iter().any(|new| new.0 == *name && new.1 != *kind));
+    if let Some((name, kind)) = returning {
+        return Some(format!("it still has the dropped column {name:?}, as {}", type_name(kind)));
+    }
     after.iter().enumerate().find_map(|(index, (name, kind))| match position(&before, &name) {
         None => after.is_required(index).then(|| format!("its rows have no value for {name:?}, which is NOT NULL")),
         Some(column) if *before.kind(column) != kind => {

@@ -25,7 +25,7 @@ use crate::schema::Columns;
 pub use catalog::{Catalog, Dataset, circle, plan_together};
 pub use driver::{Journal, Pull, RunsPlan};
 pub use edit::{Fingerprint, interrupted, retiring_topics, state_conflict};
-pub use evolution::{BREAKS_READER, broken_reader, misfit};
+pub use evolution::{BREAKS_READER, broken_reader, check_names, misfit, stored_columns};
 pub use op::*;
 pub use pipeline::{Overrides, Replacement, plan};
 pub use protection::{Protection, Sealing};

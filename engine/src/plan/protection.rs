@@ -37,6 +37,9 @@ pub enum Protection {
 /// Stands for all fields of an untyped record.
 const WHOLE: &str = "*";
 
+/// Starts the origin of flattened records.
+const FLAT: char = '\t';
+
 fn root(origin: &str, field: &str) -> String {
     format!("{origin}\n{}", if field == WHOLE { field.into() } else { fold(field) })
 }
@@ -58,9 +61,19 @@ pub(super) fn decoded(records: &[Roots], decoding: &Decoding) -> Vec<Roots> {
     columns.names().map(of).collect()
 }
 
+/// The roots of records whose nested fields have been joined into one name.
+pub(super) fn flattened(records: &[Roots]) -> Vec<Roots> {
+    records.iter().map(|roots| roots.iter().map(|root| format!("{FLAT}{root}")).collect()).collect()
+}
+
 fn overlap(a: &str, b: &str) -> bool {
+    let covers = |(origin, field): (&str, &str), (_, other): (&str, &str)| {
+        field == other || field == WHOLE || (origin.starts_with(FLAT) && field.contains(other))
+    };
     let pair = a.rsplit_once('\n').zip(b.rsplit_once('\n'));
-    pair.is_some_and(|(a, b)| a.0 == b.0 && (a.1 == b.1 || a.1 == WHOLE || b.1 == WHOLE))
+    pair.is_some_and(|(a, b)| {
+        a.0.trim_start_matches(FLAT) == b.0.trim_start_matches(FLAT) && (covers(a, b) || covers(b, a))
+    })
 }
 
 #[derive(Default)]

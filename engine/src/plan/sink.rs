@@ -13,16 +13,22 @@ use crate::schema::{Columns, quoted};
 pub const DELETED: &str = "_deleted";
 
 /// Whether a dataset's table, which holds `old`, can take `new` or is replaced by it.
-fn go_on(dataset: &DatasetName, old: &DatasetContent, new: &DatasetContent) -> Result<(), String> {
+fn go_on(dataset: &DatasetName, old: &DatasetContent, new: &mut DatasetContent) -> Result<(), String> {
     let (was, now) = (old.generation, new.generation);
+    let way_out = match now < new.replay {
+        true => "or write another; no replay reaches Raw, or a stage whose uploads cannot be read again",
+        false => "replace the dataset with spec.replay, or write another",
+    };
     match misfit(old, new) {
         _ if was > now => {
             Err(format!("{dataset} is in generation {was}; raise spec.replay.generation by {}", was - now))
         }
-        Some(why) if was == now => Err(format!(
-            "{dataset} cannot take these rows: {why}; undo the edit, replace the dataset with spec.replay, or write another"
+        _ if was < now && old.replay == now && new.replay == now => Err(format!(
+            "this edit would have {dataset} emptied and computed again; raise spec.replay.generation if you want that"
         )),
-        _ => Ok(()),
+        _ if was < now => Ok(()),
+        Some(why) => Err(format!("{dataset} cannot take these rows: {why}; undo the edit, {way_out}")),
+        None => evolution::keep_dropped(old, new),
     }
 }
 
@@ -48,8 +54,16 @@ impl StageBuilder<'_, '_> {
         }
         self.planner.protect_write(dataset, &self.stream, &mut content, at)?;
         self.keep_contract(dataset, at)?;
-        let known = catalog.datasets.get(dataset).filter(|_| catalog.is_stored(&dataset.zone));
-        known.map_or(Ok(()), |known| go_on(dataset, &known.content, &content)).at(at)?;
+        content.replay = self.planner.spec.replay.as_ref().map_or(0, |replay| replay.generation);
+        if catalog.is_stored(&dataset.zone) {
+            catalog
+                .datasets
+                .get(dataset)
+                .map_or(Ok(()), |known| go_on(dataset, &known.content, &mut content))
+                .at(at)?;
+            evolution::check_names(evolution::stored_columns(&content).at(at)?.iter().map(|(name, _)| &**name))
+                .at(at)?;
+        }
         let sources = std::mem::replace(&mut self.stream.sources, [dataset.to_string()].into());
         self.planner.sources.entry(dataset.clone()).or_default().extend(sources);
         match self.planner.writes.insert(dataset.clone(), content.clone()) {

@@ -165,7 +165,10 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             StepKind::Flatten if self.stream.columns.is_some() => {
                 self.fail("these rows have types already; take nested fields out with a sql step, as `a.b AS a_b`")
             }
-            StepKind::Flatten => self.row_op(Op::Row(RowOp::Flatten), "flatten", false),
+            StepKind::Flatten => {
+                self.stream.roots = super::protection::flattened(&self.stream.roots);
+                self.row_op(Op::Row(RowOp::Flatten), "flatten", false)
+            }
             StepKind::Expect(condition) => {
                 let input = self.input()?;
                 let volatile = Expect::new(condition, &input, &self.clock).at(&self.at)?.is_volatile();

@@ -323,7 +323,7 @@ impl StageBuilder<'_, '_> {
         if self.stream.generation != other.stream.generation {
             return self.fail(
                 "a replay would compute only one side of this join again; give a source that cannot be read twice a \
-                 publishRaw, or let the other side come through a dataset",
+                 publishRaw",
             );
         }
         for (&ours, &theirs) in plan.keys[0].iter().zip(&plan.keys[1]) {

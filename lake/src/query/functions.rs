@@ -16,7 +16,7 @@ fn text(value: &Value) -> Option<String> {
 
 fn json_value(record: &str, path: &str) -> Option<String> {
     let record: Value = serde_json::from_str(record).ok()?;
-    let mut steps = path.split('.');
+    let mut steps = path.trim_start_matches('$').split(['.', '[', ']']).filter(|step| !step.is_empty());
     let nested =
         || steps.try_fold(&record, |value, step| value.get(step).or_else(|| value.get(step.parse::<usize>().ok()?)));
     text(record.get(path).or_else(nested)?)

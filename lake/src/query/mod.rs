@@ -17,10 +17,13 @@ use tailrace_api::{DatasetName, did_you_mean};
 use tailrace_engine::plan::{RUNS, runs_content};
 use tailrace_engine::protect::Keys;
 
-use crate::{Mark, Result, Store, Table, invalid, layout};
+use crate::{Error, Mark, Result, Store, Table, invalid, layout};
 use names::{Mention, Moment};
 pub use save::{promote, save};
 use scan::{Part, Scan};
+
+/// What DataFusion puts before the name of a table that has no zone.
+const UNZONED: &str = "datafusion.public.";
 
 #[async_trait]
 pub trait Lake: Send + Sync {
@@ -142,7 +145,12 @@ pub async fn query(lake: &dyn Lake, sql: &str, as_of: Option<&str>, keys: Option
         };
         session.register_table(name, provider)?;
     }
-    let plan = session.state().statement_to_plan(statement).await?;
+    let plan = session.state().statement_to_plan(statement).await.map_err(|error| match Error::from(error) {
+        Error::Invalid(why) if why.contains(UNZONED) => {
+            Error::Invalid(why.replace(UNZONED, "") + "; write zone.dataset, as `SELECT * FROM catalog` lists them")
+        }
+        other => other,
+    })?;
     SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false).verify_plan(&plan)?;
     sources.sort();
     sources.dedup();

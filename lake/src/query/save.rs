@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
 use futures::{Stream, StreamExt, TryStreamExt};
-use tailrace_api::{DatasetContent, DatasetName, Span, Tier};
+use tailrace_api::{DatasetContent, DatasetName, Span, Tier, did_you_mean};
 use tailrace_engine::lineage::{sources_in, step};
 use tailrace_engine::schema::Columns;
 
@@ -23,6 +23,10 @@ async fn replace(
     mut mark: Mark,
     mut rows: impl Stream<Item = Result<RecordBatch>> + Unpin,
 ) -> Result<i64> {
+    let is_twin = |other: &String| *other != dataset.name && other.replace('-', "_") == dataset.name.replace('-', "_");
+    if let Some(twin) = zone.folders().await?.into_iter().find(is_twin) {
+        return invalid(format!("SQL could not tell {dataset} from {}/{twin}; choose another name", dataset.zone));
+    }
     let mut table = Table::open(zone, &dataset.name).await?;
     if let Some(old) = &table.mark {
         if old.topic.is_some() {
@@ -51,11 +55,19 @@ async fn replace(
     }
 }
 
-/// Gives the number of rows, and when they expire, in milliseconds. A zone that the lake does not know becomes
-/// Explorative.
+/// A zone that the lake does not know gets a tier, unless its name looks like a slip.
+async fn target(lake: &dyn Lake, name: &str, tier: Tier) -> Result<(Store, ZoneNote)> {
+    let zone = lake.zone(name).await?;
+    let hint = did_you_mean(name, lake.zones().await?.iter().filter(|other| *other != name));
+    match ZoneNote::read(&zone).await? {
+        None if hint.ends_with('?') => invalid(format!("there is no zone {name:?}{hint}")),
+        note => Ok((zone, note.unwrap_or(ZoneNote { tier, retention: None }))),
+    }
+}
+
+/// Gives the number of rows, and when they expire, in milliseconds.
 pub async fn save(lake: &dyn Lake, into: &DatasetName, answer: Answer) -> Result<(i64, i64)> {
-    let zone = lake.zone(&into.zone).await?;
-    let note = ZoneNote::read(&zone).await?.unwrap_or(ZoneNote { tier: Tier::Explorative, retention: None });
+    let (zone, note) = target(lake, &into.zone, Tier::Explorative).await?;
     if note.tier != Tier::Explorative {
         return invalid(format!("the zone {:?} is {}; a result goes to an Explorative one", into.zone, note.tier));
     }
@@ -75,14 +87,13 @@ pub async fn save(lake: &dyn Lake, into: &DatasetName, answer: Answer) -> Result
 
 /// Gives the number of rows.
 pub async fn promote(lake: &dyn Lake, from: &DatasetName, to: &DatasetName) -> Result<i64> {
-    let ((from, mut table), zone) = (find(lake, from).await?, lake.zone(&to.zone).await?);
-    let tier = async |zone: &Store| Ok::<_, Error>(ZoneNote::read(zone).await?.map(|note| note.tier));
+    let ((from, mut table), (zone, note)) = (find(lake, from).await?, target(lake, &to.zone, Tier::Distilled).await?);
     let old = table.mark.clone().filter(|old| old.content.protected.is_empty() && old.content.schema.is_some());
     let Some(old) = old else { return invalid(format!("{from} is untyped or has protected columns")) };
-    if tier(&lake.zone(&from.zone).await?).await? != Some(Tier::Explorative) {
+    if ZoneNote::read(&lake.zone(&from.zone).await?).await?.is_none_or(|note| note.tier != Tier::Explorative) {
         return invalid(format!("{from} is not in an Explorative zone"));
     }
-    if let Some(tier @ (Tier::Landing | Tier::Raw | Tier::Explorative)) = tier(&zone).await? {
+    if let tier @ (Tier::Landing | Tier::Raw | Tier::Explorative) = note.tier {
         return invalid(format!("the zone {:?} is {tier}; promote to Harmonized, Distilled or Delivery", to.zone));
     }
     let content = DatasetContent { schema: Some(old.columns.to_string()), ..DatasetContent::default() };
@@ -91,6 +102,7 @@ pub async fn promote(lake: &dyn Lake, from: &DatasetName, to: &DatasetName) -> R
     let mark = Mark { lineage, ..Mark::empty(content, old.columns.clone()) };
     let files =
         futures::stream::iter(&table.files).then(|file| file.read(&table.store, old.columns.schema().clone(), None));
+    note.write(&zone).await?;
     let rows = replace(&zone, to, mark, Box::pin(files.try_flatten())).await?;
     // What a pipeline writes goes on, and expires row by row.
     if old.topic.is_none() {

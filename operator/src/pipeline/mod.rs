@@ -160,7 +160,9 @@ impl Neighbours {
         let (namespace, mut accepted) = (pipeline.namespace().unwrap_or_default(), cx.accepted.lock());
         let (pipelines, zones) = (self.pipelines.state(), self.zones.state());
         let others = in_namespace(&pipelines, &namespace);
+        let claimed = accepted.remove(&pipeline.uid().unwrap_or_default());
         let catalog = catalog(&namespace, &in_namespace(&zones, &namespace), &others, &accepted);
+        accepted.extend(claimed.map(|claimed| (pipeline.uid().unwrap_or_default(), claimed)));
         let plan = self.plans.get(pipeline, &catalog)?;
         if closes_circle(&plan, &others) {
             return Err(vec![plan::circle()]);

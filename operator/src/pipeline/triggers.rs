@@ -19,6 +19,10 @@ pub async fn pass_on(cx: &Context, pipeline: &Pipeline, stages: &[StagePlan]) ->
                 let value = value.clone();
                 cx.kafka(move |kafka| kafka.post(&topic, Some("trigger"), &value)).await?;
             }
+            // It is passed on when the stage runs.
+            None if pipeline.spec.stages.iter().any(|named| named.name == stage && named.source.is_pulled()) => {
+                continue;
+            }
             None => {
                 let note =
                     format!("no stage {stage:?} reads files, an API or a database; remove the annotation {name}");

@@ -1,12 +1,13 @@
 //! A zone's catalog, from what the pipelines and the archiver report.
 
+use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 
 use kube::ResourceExt;
 use tailrace_api::{CatalogEntry, DatasetName, Pipeline, Zone};
 use tailrace_engine::lineage::{lineage, own_lineage, sources_in};
 use tailrace_engine::names::dataset_topic;
-use tailrace_engine::plan::{ArchivePlan, Notice};
+use tailrace_engine::plan::{ArchivePlan, Notice, misfit};
 
 /// What is known of a zone's namespace.
 pub struct Reports<'a> {
@@ -47,9 +48,14 @@ impl Reports<'_> {
         let orphan = |entry: &CatalogEntry| CatalogEntry { writer: None, readers: Vec::new(), ..entry.clone() };
         let mut entries: BTreeMap<_, _> = known(self.zone).map(|entry| (entry.name.clone(), orphan(entry))).collect();
         for (name, notice) in self.notices() {
-            if let Some(Notice { content, saved, .. }) =
-                notice.filter(|notice| notice.saved || !entries.contains_key(name))
-            {
+            // A writer may have been accepted before the archiver had told of the table.
+            let prevails = |notice: &&Notice| {
+                entries.get(name).is_none_or(|entry| match notice.content.generation.cmp(&entry.content.generation) {
+                    Ordering::Equal => notice.saved || misfit(&notice.content, &entry.content).is_some(),
+                    order => notice.saved || order.is_gt(),
+                })
+            };
+            if let Some(Notice { content, saved, .. }) = notice.filter(prevails) {
                 let entry = entries.entry(name.clone()).or_default();
                 (entry.content, entry.saved) = (content.clone(), *saved);
             }

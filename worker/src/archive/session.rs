@@ -42,6 +42,10 @@ struct Session<'a> {
 }
 
 pub fn run(cx: &Context, archiver: &Archiver, plan: &ArchivePlan) -> Result<()> {
+    // A run that fails before its first row leaves a table that it would have replaced.
+    if plan.name != RUNS {
+        cx.log.await_records(&plan.topic, &cx.stop)?;
+    }
     let archive = cx.runtime.block_on(Archive::open(&archiver.store, plan, cx.log.identity(&plan.topic)?))?;
     let (partitions, open, ended, told) = Default::default();
     let mut session = Session {
@@ -192,7 +196,7 @@ impl Session<'_> {
         (self.waiting, self.rested) = (None, Instant::now() + self.archiver.plan.commit_interval.0.max(merging));
         self.publish()?;
         let version = self.archive.table.version;
-        self.cx.runtime.block_on(self.archive.table.groom(self.archiver.plan.retention))?;
+        self.cx.runtime.block_on(self.archive.table.groom(self.archiver.plan.retention, self.archiver.plan.history))?;
         if version == self.archive.table.version { Ok(()) } else { self.publish() }
     }
 

@@ -9,7 +9,7 @@ use parking_lot::{Condvar, Mutex};
 use tailrace_engine::plan::{PipelinePlan, TopicKind, ZonePlan};
 
 use super::{Event, Fetched, Log, Member, Message, Meta, Reader, Records, RecordsBuilder, Writer};
-use crate::{Error, Result, now};
+use crate::{Error, Result, Stop, now};
 
 /// A reader with this many bytes waiting holds its writers back.
 const BACKLOG: usize = 32 << 20;
@@ -192,6 +192,16 @@ impl Log for MemoryLog {
 
     fn follow(&self, reader: &str, topic: &str, _: &[(u32, i64)]) -> Result<Box<dyn Reader>> {
         Ok(Box::new(self.client(reader, topic, usize::MAX)))
+    }
+
+    fn await_records(&self, topic: &str, stop: &Stop) -> Result<()> {
+        let is_silent = |topic: &Topic| !topic.writers.is_empty() && topic.ends.iter().all(|end| *end == 0);
+        self.topics.1.wait_while(&mut self.topics.0.lock(), |topics| topics.get(topic).is_some_and(is_silent));
+        if self.with(topic, |topic| topic.ends.iter().all(|end| *end == 0)) {
+            stop.sleep(Duration::ZERO)
+        } else {
+            Ok(())
+        }
     }
 
     fn finish(&self, group: &str) {

@@ -69,6 +69,11 @@ pub trait Log: Send + Sync {
         Ok(())
     }
 
+    /// In a bounded run, waits until a topic has a record or has ended.
+    fn await_records(&self, _topic: &str, _stop: &Stop) -> Result<()> {
+        Ok(())
+    }
+
     /// Says that a segment has ended for good.
     fn finish(&self, _group: &str) {}
 }

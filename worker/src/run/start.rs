@@ -32,16 +32,20 @@ impl Starter<'_> {
     pub fn start(&mut self, partition: u32, stored: Option<i64>, out: &mut dyn Out) -> Result<Beginning> {
         let Subscription { topic, start, history, .. } = self.subscription;
         let (first, end) = self.cx.log.bounds(topic, partition)?;
+        // The archiver may have to wake, and no transaction can be open for that long.
+        if let Some(history) = history.filter(|_| self.recall.is_none() && stored.is_none_or(|offset| offset < first)) {
+            self.recall = Some(Recall::open(self.cx, topic, history)?);
+        }
         let mut offset = match stored {
             Some(offset) => offset,
             None => self.first_starts(out)?.get(partition as usize).copied().unwrap_or(first),
         };
         let mut backlog = None;
-        if let Some(history) = history.filter(|_| offset < first || (stored.is_none() && offset == first)) {
-            let recall = self.recall.take().map_or_else(|| Recall::open(self.cx, topic, history), Ok)?;
+        if let Some(Some(recall)) =
+            self.recall.as_mut().filter(|_| offset < first || (stored.is_none() && offset == first))
+        {
             let since = if let Start::At(time) = start { time } else { i64::MIN };
-            let recall = self.recall.insert(recall).as_mut();
-            backlog = recall.map_or(Ok(None), |recall| recall.backlog(self.cx, partition, stored, first, since))?;
+            backlog = recall.backlog(self.cx, partition, stored, first, since)?;
             // A single offset is the marker of the last transaction.
             offset = backlog.as_ref().map_or(offset, |b| if b.until + 1 == first { first } else { b.until });
         }

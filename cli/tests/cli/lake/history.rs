@@ -62,3 +62,48 @@ fn the_pandemic_sample_fills_every_stored_zone() {
         assert!(lineage.contains(step), "{lineage}");
     }
 }
+
+#[test]
+fn a_replay_reaches_a_join_in_another_pipeline_and_happens_only_on_request() {
+    let named =
+        |name: &str, spec: &str| format!("---\n{}", pipeline(spec).replace("name: test", &format!("name: {name}")));
+    let writer = |name: &str, source: &str, replay: &str| {
+        named(
+            name,
+            &format!(
+                "  stages: [{{name: {name}, source: {{{source}, schema: 'id INT, {name} INT', key: [id]}}, sink: {{dataset: z/{name}}}}}]\n{replay}"
+            ),
+        )
+    };
+    let joiner = named(
+        "both",
+        "  stages:
+    - {name: right, source: {dataset: z/b}}
+    - {name: left, source: {dataset: z/a}, steps: [join: {name: j, with: right, 'on': [id]}], sink: {dataset: z/both}}",
+    );
+    let (desk, file, again) = (Desk::new(), "file: {path: in}", "  replay: {generation: 1}");
+    let run = |a: String, b: String| {
+        desk.write("p.yaml", a + &b + &joiner + &zone("raw", "{tier: Raw}")).tailrace("run -f p.yaml --lake lake")
+    };
+    desk.write("in", r#"{"id": 1, "a": 2, "b": 3}"#);
+    run(writer("a", file, ""), writer("b", file, "")).ok();
+    assert!(
+        run(writer("a", file, ""), writer("b", file, "")).ok().stderr.contains("stale, partial or doubled in z/both;")
+    );
+
+    run(writer("a", "file: {path: absent}", again), writer("b", "upload: {}", "")).fails(1, "absent");
+    assert_eq!(desk.cells("SELECT * FROM z.a"), "1 2");
+    desk.write("in", r#"{"id": 4, "a": 5, "b": 6}"#);
+    run(writer("a", file, again), writer("b", file, "")).ok();
+    assert_eq!(desk.cells("SELECT * FROM z.both"), "4 5 6");
+
+    let uploads = |more: &str| {
+        pipeline(&format!(
+            "  stages: [{{name: s, source: {{upload: {{}}, schema: id INT{more}}}, sink: {{dataset: z/t}}}}]\n{again}"
+        ))
+    };
+    desk.write("p.yaml", uploads("")).ingest("{}").ok();
+    desk.write("p.yaml", uploads(", publishRaw: raw/t") + &zone("raw", "{tier: Raw}"))
+        .ingest("{}")
+        .fails(2, "would have z/t emptied");
+}

@@ -49,3 +49,21 @@ fn only_readers_get_a_protected_column_and_none_may_pass_it_on() {
     assert_eq!(cells(&desk.ask("--reveal", "SELECT reveal(email) FROM safe.people").rows()), "a@example.com");
     desk.ask("--reveal --keys elsewhere", "SELECT reveal(email) FROM safe.people").fails(2, "a key that is not here");
 }
+
+#[test]
+fn a_protected_field_is_followed_through_flatten_and_keeps_its_key() {
+    let stages = |column: &str| {
+        pipeline(&format!(
+            "  stages:
+    - {{name: s, source: {{upload: {{}}, publishRaw: raw/people}}, steps: [flatten: {{}}]}}
+    - {{name: t, source: {{stage: s, schema: {column} TEXT}}, sink: {{dataset: open/t}}}}"
+        )) + &zone("raw", "{tier: Raw, readers: [test], datasets: [{name: people, protected: [contact, pin]}]}")
+    };
+    let desk = Desk::new();
+    for column in ["contact_email", "card_pin"] {
+        desk.write("p.yaml", stages(column)).tailrace("validate -f p.yaml").fails(2, "would show the protected column");
+    }
+    desk.write("p.yaml", stages("home_city")).ingest(r#"{"home": {"city": "Porto"}, "pin": 1}"#).ok();
+    desk.tailrace("run -f p.yaml --lake lake --input s=in --keys other").fails(2, r#"another key for the zone "raw""#);
+    assert_eq!(desk.cells("SELECT * FROM open.t"), "Porto");
+}

@@ -52,7 +52,7 @@ fn it_reads_versions_times_changes_and_the_catalog() {
         ),
         ("DELETE FROM shop_a.price_list", "expected one SELECT"),
         ("SELECT 1 INTO other", "not supported"),
-        ("SELECT * FROM 'p.yaml'", "p.yaml"),
+        ("SELECT * FROM 'p.yaml'", "write zone.dataset"),
         ("SELECT * FROM \"..\".lake", "no zone with tables"),
     ] {
         desk.ask("", sql).fails(2, words);
@@ -74,6 +74,8 @@ for t in c.read_csv('a.csv', convert_options=c.ConvertOptions(strings_can_be_nul
     let table = desk.ask("--format table", sql).stdout;
     assert!(table.contains("id   name") && table.contains(r#"3   x,"y"\u{1b}"#), "{table}");
     assert_eq!(desk.ask("--format csv", "SELECT * FROM shop_a.price_list WHERE false").stdout, "id,name\n");
+    desk.ask("--output a.csv", "SELECT CAST(name AS INT) FROM shop_a.price_list").fails(2, "'c'");
+    assert!(desk.read("a.csv").starts_with("id,name\n2,c\n"));
     desk.ask("--output a.xlsx", sql).fails(2, "give --format");
 }
 
@@ -81,6 +83,7 @@ for t in c.read_csv('a.csv', convert_options=c.ConvertOptions(strings_can_be_nul
 fn a_saved_result_expires_unless_it_is_promoted() {
     let (desk, sql) = (lake(), "SELECT id * 2 AS twice FROM shop_a.price_list");
     desk.ask("--into shop-a/twice", sql).fails(2, "goes to an Explorative one");
+    desk.ask("--into plya/twice", sql).fails(2, r#"did you mean "play"?"#);
     desk.ask("--into play/../x", sql).fails(2, "expected ZONE/NAME");
     desk.ask("--into play/twice", "SELECT 1 AS one").ok();
     desk.ask("--into play/twice", sql).ok();
@@ -90,6 +93,7 @@ fn a_saved_result_expires_unless_it_is_promoted() {
 
     desk.tailrace("promote --lake lake play/twice raw/twice").fails(2, "is Raw");
     desk.tailrace("promote --lake lake play/twice shop-a/price-list").fails(2, "a pipeline has written");
+    desk.tailrace("promote --lake lake play/twice shop-a/price_list").fails(2, "SQL could not tell");
     desk.tailrace("promote --lake lake play/twice shop-a/twice").ok();
     desk.ask("", "SELECT * FROM play.twice").fails(2, "has expired");
     assert_eq!(

@@ -51,10 +51,16 @@ fn a_table_gains_nullable_columns_and_refuses_other_changes() {
     for (source, words) in [
         ("schema: 'id TEXT'", r#"its column "id" is INT and would be VARCHAR"#),
         ("schema: 'id INT', key: [id]", "its key is [] and would be [id]"),
+        ("schema: 'id INT, old INT'", r#"it still has the dropped column "old", as VARCHAR"#),
+        ("schema: '\"ID\" INT'", r#"both the columns "ID" and "id""#),
+        ("schema: 'id INT, _change_type TEXT'", r#"cannot have a column called "_change_type""#),
         ("format: json", "it is typed"),
     ] {
         desk.write("p.yaml", stage(source)).ingest("{}").fails(2, words);
     }
+    desk.write("p.yaml", stage("schema: 'id INT'") + &zone("z", "{tier: Explorative}"))
+        .ingest("{}")
+        .fails(2, "cannot become Explorative");
     let contract = zone("z", "{tier: Harmonized, datasets: [{name: t, schema: 'id INT NOT NULL'}]}");
     desk.write("p.yaml", stage("schema: 'new DOUBLE'") + &contract)
         .ingest("{}")
@@ -137,7 +143,7 @@ async fn small_files_are_merged_and_old_versions_and_rows_expire() {
     for n in 0..220 {
         numbers.add(0, n).await;
         numbers.0.commit(&[], false).await.unwrap();
-        numbers.0.table.groom(None).await.unwrap();
+        numbers.0.table.groom(None, Span::days(30)).await.unwrap();
     }
     let all: Vec<Value> = (0..220).map(|n| json!({"n": n})).collect();
     assert_same(desk.cross_check()["z/t"]["rows"].as_array().unwrap(), &all, "after compaction");

@@ -106,3 +106,20 @@ hidden|hidden and broken
         assert!(dump(topic).matches("sealed1").count() >= sizes.unwrap().lines().count(), "{topic}");
     }
 }
+
+#[test]
+fn a_database_error_does_not_quote_a_protected_value() {
+    let query = "SELECT CAST(chr(104) || ''idden'' || n AS int) AS pin FROM generate_series(1, 1) n";
+    let source = format!("postgres: {{url: '${{DATABASE_URL}}', query: '{query}'}}, schema: pin INT");
+    let deployment = Deployment::with_lake(
+        "quoted",
+        &format!("  stages: [{{name: s, source: {{{source}}}, sink: {{dataset: z/t}}}}]"),
+    );
+    deployment
+        .desk
+        .write("zones.yaml", zone("z", "{tier: Harmonized, readers: [test], datasets: [{name: t, protected: [pin]}]}"));
+    let _running = deployment.start();
+    deployment
+        .expect_cells("SELECT DISTINCT right(error, 21) FROM runs WHERE state = 'Failed'", "for type integer: \"…\"");
+    assert!(!deployment.desk.read("log").contains("hidden"));
+}

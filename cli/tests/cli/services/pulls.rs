@@ -51,6 +51,11 @@ fn every_kind_of_paging_is_followed_through_failures_and_throttling() {
         );
     }
     poll("records: data.items", "wrong").fails(1, "401");
+    let blank = Server::raw(|request, _| {
+        if request.path == "/" { response(200, "Link: </2>; rel=next\r\n", "[{}]") } else { response(200, "", " ") }
+    });
+    let stage = format!("  stages: [{{name: s, source: {{http: {{url: '{}'}}}}}}]", blank.url);
+    Desk::new().write("p.yaml", pipeline(&stage)).tailrace("run -f p.yaml").fails(1, "the response is empty");
     poll("records: data.things", "s3cret").fails(1, r#"no list "data.things""#);
     poll("records: data.items, paging: {page: ignored}", "s3cret").fails(1, "the same page again");
 }

@@ -185,9 +185,10 @@ impl Member for GroupMember {
     fn release(&mut self, partitions: &[u32]) -> Result<()> {
         self.unanswered = None;
         self.marks.retain(|partition, _| !partitions.contains(partition));
-        Ok(self
-            .consumer
-            .incremental_unassign(&self.list(partitions.iter().map(|&partition| (partition, Offset::Invalid)))?)?)
+        let list = self.list(partitions.iter().map(|&partition| (partition, Offset::Invalid)))?;
+        // A pause would outlast the assignment, and hold up the partition when it comes back.
+        self.consumer.resume(&list)?;
+        Ok(self.consumer.incremental_unassign(&list)?)
     }
 
     fn pause(&mut self, partition: u32) -> Result<()> {

@@ -68,6 +68,10 @@ async fn pages(
         let documents = serde_json::Deserializer::from_slice(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&body));
         let documents: Vec<&RawValue> = (documents.into_iter().collect::<Result<_, _>>())
             .or_else(|error| fault(format!("the response is not valid JSON: {error}")))?;
+        // It would pass for the last page.
+        if documents.is_empty() && (spec.records.is_some() || !is_first) {
+            return fault("the response is empty");
+        }
         let mut count = 0;
         for document in &documents {
             for record in records(document, spec.records.as_deref())? {

@@ -98,6 +98,12 @@ pub fn pull<'a>(cx: &'a Context, plan: &'a StagePlan, processor: &mut Processor<
     })
 }
 
+/// A database quotes the value that it has failed on.
+fn without_quotations(message: &str) -> String {
+    let Some((start, rest)) = message.split_once(['"', '\'']) else { return message.into() };
+    format!("{start}\"…\"{}", rest.rsplit_once(['"', '\'']).map_or("", |(_, end)| end))
+}
+
 /// Gives why the source failed, if it did. Then nothing has been sent.
 fn take(driver: &mut Driver, source: &Pull, decoding: &Decoding, run: Run) -> Result<Result<(), String>> {
     let (cx, table) = match source {
@@ -116,6 +122,9 @@ fn take(driver: &mut Driver, source: &Pull, decoding: &Decoding, run: Run) -> Re
         spool.finish()
     });
     let (content, digest) = match spooled {
+        Err(Error::Fault(why)) if driver.transaction.plan.sealing.is_some() => {
+            return Ok(Err(without_quotations(&why)));
+        }
         Err(Error::Fault(why) | Error::Fatal(why)) => return Ok(Err(why)),
         spooled => spooled?,
     };
