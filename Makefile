@@ -8,11 +8,11 @@ CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tailrace
 VENV := $(CACHE)/venv
 IMAGE ?= tailrace:0.1.0
 SAMPLE := config/samples/pandemic
-SCRIPTS = .ci/run e2e/run e2e/node e2e/src/load.sh $(addprefix e2e/rig/,env install cluster node image kafka kafka-image services) bench/peers/start
+SCRIPTS = .ci/run e2e/run e2e/node e2e/src/load.sh fuzz/run fuzz/instrument $(addprefix e2e/rig/,env install cluster node image kafka kafka-image services connectors certificates secured-kafka) bench/peers/start
 # Real input files, which are no part of the repository. Tests that read them are skipped where they are absent.
 export TAILRACE_DATA ?= $(abspath ../shared/data)
 
-.PHONY: help demo build test lint unit integration e2e bench bench-broker bench-cluster bench-simulation release crds image
+.PHONY: help demo build test lint unit integration e2e fuzz bench bench-broker bench-cluster bench-simulation release crds image
 
 help: ## Lists these targets
 	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 18
@@ -38,15 +38,19 @@ lint: $(VENV)/ready ## Checks format and style
 unit: $(VENV)/ready ## Runs the tests that need no server
 	PATH=$(VENV)/bin:$$PATH cargo test --locked -- --skip services::
 
-integration: $(VENV)/ready ## Runs all tests but those on a cluster, with Apache Kafka, databases and S3
-	PATH=$(VENV)/bin:$$PATH e2e/rig/services cargo test --locked --no-fail-fast
+integration: $(VENV)/ready ## Runs all tests but those on a cluster, with Apache Kafka, databases, queues and S3
+	PATH=$(VENV)/bin:$$PATH e2e/rig/services e2e/rig/connectors cargo test --locked --no-fail-fast
 
 # Some take the broker or the API server away, so they run one at a time.
 e2e: build $(VENV)/ready ## Runs the tests on a new kind cluster, or without Docker on the rig's
 	PATH=$(VENV)/bin:$$PATH e2e/run $(TARGET)/debug/tailrace cargo test --locked --package tailrace-e2e -- --test-threads 1 $(ONLY)
 
+fuzz: ## Fuzzes each parser for ten minutes
+	RUSTC_WORKSPACE_WRAPPER=$(abspath fuzz/instrument) cargo build --locked --workspace --bin tailrace-fuzz
+	fuzz/run $(TARGET)/debug/tailrace-fuzz 600 $(ONLY)
+
 release: ## Builds the binary and the measuring tools, optimized
-	cargo build --locked --release --workspace
+	cargo build --locked --release --workspace --exclude tailrace-fuzz
 
 bench: bench-broker bench-cluster bench-simulation ## Takes all measurements
 

@@ -5,6 +5,7 @@ import argparse
 import json
 from collections.abc import Callable, Iterator
 
+import limits
 import samples
 import throughput
 
@@ -21,6 +22,8 @@ MEASURES: dict[str, Callable[[], Iterator[dict[str, object]]]] = {
     "snapshot": lambda: lake.snapshots(1_000_000),
     "snapshot-10x": lambda: lake.snapshots(10_000_000),
     "commits": lake.commits,
+    "limits": limits.refusals,
+    "growth": limits.growth,
 }
 
 

@@ -337,6 +337,11 @@ spec:
                     x-kubernetes-list-map-keys:
                     - name
                     x-kubernetes-list-type: map
+                  workingDir:
+                    description: The folder in which programs run, and from which relative paths start.
+                    nullable: true
+                    pattern: ^/
+                    type: string
                 type: object
               replay:
                 description: Recomputes the pipeline from history, with new state, and replaces its datasets and those computed from them.
@@ -357,6 +362,25 @@ spec:
                     type: integer
                 required:
                 - generation
+                type: object
+              schemaRegistry:
+                description: The registry for messages in `avro`, `protobuf` and `json-schema`.
+                nullable: true
+                properties:
+                  headers:
+                    additionalProperties:
+                      type: string
+                    description: Headers for each request. `${NAME}` stands for an environment variable of the pod.
+                    type: object
+                  url:
+                    description: |-
+                      The URL, such as `https://app:${PASSWORD}@registry:8081`. `${NAME}` stands for an environment variable of the
+                      pod.
+                    maxLength: 4096
+                    minLength: 1
+                    type: string
+                required:
+                - url
                 type: object
               stages:
                 description: Each stage has one source, a list of steps and one sink, and runs as one Deployment.
@@ -645,6 +669,11 @@ spec:
                           x-kubernetes-list-map-keys:
                           - name
                           x-kubernetes-list-type: map
+                        workingDir:
+                          description: The folder in which programs run, and from which relative paths start.
+                          nullable: true
+                          pattern: ^/
+                          type: string
                       type: object
                     scaling:
                       description: Bounds for the number of workers, which follows the lag. A source outside Kafka always has one pod.
@@ -682,6 +711,34 @@ spec:
                       description: Where the rows go. A stage that another stage reads needs none.
                       nullable: true
                       properties:
+                        cassandra:
+                          description: Writes committed rows to a Cassandra table by their key, so that a repeat changes nothing.
+                          nullable: true
+                          properties:
+                            key:
+                              description: |-
+                                The columns by which a row replaces an earlier one. A keyed stream brings its own; without any, rows are
+                                appended.
+                              items:
+                                type: string
+                              maxItems: 32
+                              type: array
+                            table:
+                              description: The table, as `name` or `schema.name`. It is created if it is missing.
+                              maxLength: 127
+                              minLength: 1
+                              type: string
+                            url:
+                              description: |-
+                                The database, such as `postgres://app:${PASSWORD}@db/shop`, `mysql://db/shop` or `cassandra://db/KEYSPACE`.
+                                `${NAME}` stands for an environment variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - table
+                          - url
+                          type: object
                         dataset:
                           description: Writes to a dataset, `zone/name`, exactly once.
                           maxLength: 127
@@ -699,6 +756,10 @@ spec:
                               - json
                               - csv
                               - text
+                              - avro
+                              - protobuf
+                              - json-schema
+                              - parquet
                               type: string
                             path:
                               description: The file. In a cluster it must lie on one of `pod.volumes`.
@@ -714,12 +775,23 @@ spec:
                           properties:
                             format:
                               default: json
-                              description: 'How a row is written: `json`, `csv` (without a header) or `text` (of a row with one column).'
+                              description: |-
+                                How a row is written: `json`, `csv` (without a header), `text` (of a row with one column), or with a
+                                `schemaRegistry`, `avro`, `protobuf` or `json-schema`.
                               enum:
                               - json
                               - csv
                               - text
+                              - avro
+                              - protobuf
+                              - json-schema
+                              - parquet
                               type: string
+                            headers:
+                              additionalProperties:
+                                type: string
+                              description: For each header of a message, the column that holds its value.
+                              type: object
                             key:
                               description: |-
                                 The columns that make the message key: one column as text, several as a JSON list. Without any, a row keeps
@@ -740,6 +812,34 @@ spec:
                           description: 'Writes committed rows to standard error as JSON lines, at least once. Write `log: {}`.'
                           nullable: true
                           type: object
+                        mysql:
+                          description: Writes committed rows to a table of MySQL or MariaDB, exactly once.
+                          nullable: true
+                          properties:
+                            key:
+                              description: |-
+                                The columns by which a row replaces an earlier one. A keyed stream brings its own; without any, rows are
+                                appended.
+                              items:
+                                type: string
+                              maxItems: 32
+                              type: array
+                            table:
+                              description: The table, as `name` or `schema.name`. It is created if it is missing.
+                              maxLength: 127
+                              minLength: 1
+                              type: string
+                            url:
+                              description: |-
+                                The database, such as `postgres://app:${PASSWORD}@db/shop`, `mysql://db/shop` or `cassandra://db/KEYSPACE`.
+                                `${NAME}` stands for an environment variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - table
+                          - url
+                          type: object
                         postgres:
                           description: Writes committed rows to a PostgreSQL table, exactly once.
                           nullable: true
@@ -759,8 +859,8 @@ spec:
                               type: string
                             url:
                               description: |-
-                                The database, such as `postgres://app:${PASSWORD}@db/shop`. `${NAME}` stands for an environment variable of
-                                the pod.
+                                The database, such as `postgres://app:${PASSWORD}@db/shop`, `mysql://db/shop` or `cassandra://db/KEYSPACE`.
+                                `${NAME}` stands for an environment variable of the pod.
                               maxLength: 4096
                               minLength: 1
                               type: string
@@ -787,8 +887,8 @@ spec:
                           type: object
                       type: object
                       x-kubernetes-validations:
-                      - message: set exactly one of dataset, kafka, file, log, webhook, postgres
-                        rule: '(has(self.dataset) ? 1 : 0) + (has(self.kafka) ? 1 : 0) + (has(self.file) ? 1 : 0) + (has(self.log) ? 1 : 0) + (has(self.webhook) ? 1 : 0) + (has(self.postgres) ? 1 : 0) == 1'
+                      - message: set exactly one of dataset, kafka, file, log, webhook, postgres, mysql, cassandra
+                        rule: '(has(self.dataset) ? 1 : 0) + (has(self.kafka) ? 1 : 0) + (has(self.file) ? 1 : 0) + (has(self.log) ? 1 : 0) + (has(self.webhook) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.mysql) ? 1 : 0) + (has(self.cassandra) ? 1 : 0) == 1'
                     source:
                       description: Where the records come from, and how they are read.
                       properties:
@@ -802,6 +902,26 @@ spec:
                         allowEmpty:
                           description: Lets a snapshot without any record delete all rows. Otherwise such a run fails.
                           type: boolean
+                        amqp:
+                          description: Takes the messages of an AMQP queue, at least once.
+                          nullable: true
+                          properties:
+                            queue:
+                              description: The queue. The stage waits until it exists.
+                              maxLength: 255
+                              minLength: 1
+                              type: string
+                            url:
+                              description: |-
+                                The broker, such as `amqp://app:${PASSWORD}@rabbitmq/VHOST`, or `amqps://` for TLS. `${NAME}` stands for an
+                                environment variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - queue
+                          - url
+                          type: object
                         dataset:
                           description: |-
                             Reads a dataset, `zone/name`: its history, then its topic. Without a `schema` it has the types that its writer
@@ -810,10 +930,83 @@ spec:
                           nullable: true
                           pattern: ^[a-z]([-a-z0-9]{0,61}[a-z0-9])?/[a-z0-9]([-_a-z0-9]{0,61}[a-z0-9])?$
                           type: string
+                        dateOrder:
+                          description: 'The order of day, month and year in a date such as `03/04/20`: `dmy`, `mdy` or `ymd`.'
+                          enum:
+                          - dmy
+                          - mdy
+                          - ymd
+                          - null
+                          nullable: true
+                          type: string
+                        decimal:
+                          description: 'The decimal mark of numbers in text: `point` or `comma`. The other one then separates thousands.'
+                          enum:
+                          - point
+                          - comma
+                          - null
+                          nullable: true
+                          type: string
                         deletedColumn:
                           description: A BOOLEAN column. A row in which it is true deletes the row of its key.
                           nullable: true
                           type: string
+                        delimiter:
+                          description: |-
+                            The character between CSV cells. A space stands for any run of spaces. Without it, a file or a header decides,
+                            and else it is the comma.
+                          maxLength: 1
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        encoding:
+                          description: |-
+                            The character encoding, such as `windows-1251` or `shift_jis`. Without it, messages are UTF-8, and a file is
+                            UTF-8, UTF-16 or else Windows-1252.
+                          maxLength: 40
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        epoch:
+                          description: |-
+                            What a number in a TIMESTAMP or DATE column counts: `s`, `ms`, `us` or `ns` since 1970, or the days of a
+                            `spreadsheet`. Without it, the number's size decides.
+                          enum:
+                          - s
+                          - ms
+                          - us
+                          - ns
+                          - spreadsheet
+                          - null
+                          nullable: true
+                          type: string
+                        exec:
+                          description: Reads the output of a program.
+                          nullable: true
+                          properties:
+                            command:
+                              description: The program and its arguments. No shell is involved.
+                              items:
+                                type: string
+                              maxItems: 256
+                              minItems: 1
+                              type: array
+                            stream:
+                              description: |-
+                                Takes each line as it comes, and starts the program again when it ends. Otherwise each run starts it, and its
+                                output counts only if it exits with 0.
+                              type: boolean
+                            timeout:
+                              description: |-
+                                The program is killed when a run has taken this long (by default 15m), or when a stream has been silent for this
+                                long (by default never).
+                              maxLength: 40
+                              nullable: true
+                              pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                              type: string
+                          required:
+                          - command
+                          type: object
                         file:
                           description: Reads files, each once.
                           nullable: true
@@ -830,12 +1023,17 @@ spec:
                           type: object
                         format:
                           description: |-
-                            How records are written: `json` (the default; an object per message or line), `csv` or `text` (each line
-                            fills one column, which is called `line` unless `schema` names it).
+                            How records are written: `json` (the default), `csv`, or `text` (each line fills one column, which is called
+                            `line` unless `schema` names it). Files may also be `parquet` or `avro`, and with a `schemaRegistry`, messages
+                            `avro`, `protobuf` or `json-schema`.
                           enum:
                           - json
                           - csv
                           - text
+                          - avro
+                          - protobuf
+                          - json-schema
+                          - parquet
                           - null
                           nullable: true
                           type: string
@@ -967,6 +1165,32 @@ spec:
                           - collection
                           - url
                           type: object
+                        mqtt:
+                          description: Subscribes to an MQTT topic, at least once.
+                          nullable: true
+                          properties:
+                            clientId:
+                              description: Names the session. The default is made of the stage's name and the topic.
+                              maxLength: 255
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            topic:
+                              description: The topic, which may have the wildcards `+` and `#`.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                            url:
+                              description: |-
+                                The broker, such as `mqtt://app:${PASSWORD}@mosquitto`, or `mqtts://` for TLS. `${NAME}` stands for an
+                                environment variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - topic
+                          - url
+                          type: object
                         mysql:
                           description: Reads a table or query of MySQL or MariaDB.
                           nullable: true
@@ -996,6 +1220,12 @@ spec:
                           x-kubernetes-validations:
                           - message: set exactly one of table, query
                             rule: '(has(self.table) ? 1 : 0) + (has(self.query) ? 1 : 0) == 1'
+                        nulls:
+                          description: Words that stand for no value in columns other than VARCHAR, such as `n/a`.
+                          items:
+                            type: string
+                          maxItems: 32
+                          type: array
                         postgres:
                           description: Reads a table or query of PostgreSQL.
                           nullable: true
@@ -1031,6 +1261,16 @@ spec:
                           nullable: true
                           pattern: ^[a-z]([-a-z0-9]{0,61}[a-z0-9])?/[a-z0-9]([-_a-z0-9]{0,61}[a-z0-9])?$
                           type: string
+                        quotes:
+                          description: Set it to false where a double quote in CSV is plain text.
+                          nullable: true
+                          type: boolean
+                        records:
+                          description: The field of a JSON file that holds the list of records, such as `data.items`.
+                          maxLength: 4096
+                          minLength: 1
+                          nullable: true
+                          type: string
                         schedule:
                           description: |-
                             Cron lines in UTC, such as `30 2 * * *`, on which a source outside Kafka is read. Without any, an API, a database
@@ -1042,12 +1282,19 @@ spec:
                         schema:
                           description: |-
                             SQL column definitions, such as `id BIGINT NOT NULL, tags ARRAY<VARCHAR>`. Fields fill columns by name,
-                            ignoring case, spaces and punctuation. The columns `_file`, `_key`, `_partition`, `_offset` and `_timestamp`
-                            say where a record came from. Without a schema, records pass through untyped.
+                            ignoring case, spaces and punctuation. The columns `_file`, `_key`, `_partition`, `_offset`, `_timestamp`
+                            and `_headers` say where a record came from. Without a schema, records pass through untyped.
                           maxLength: 65536
                           minLength: 1
                           nullable: true
                           type: string
+                        skipLines:
+                          description: How many lines stand above a CSV file's header or first row. Without it, the header is searched for.
+                          format: int32
+                          maximum: 10000.0
+                          minimum: 0.0
+                          nullable: true
+                          type: integer
                         snapshot:
                           description: Each run, file or upload holds the whole table. Only its inserts, updates and deletes go on. It needs a `key`.
                           type: boolean
@@ -1057,6 +1304,19 @@ spec:
                           nullable: true
                           pattern: ^[a-z]([-a-z0-9]*[a-z0-9])?$
                           type: string
+                        tcp:
+                          description: 'Takes lines from a socket. Write `tcp: {}` to listen.'
+                          nullable: true
+                          properties:
+                            address:
+                              description: |-
+                                The server to connect to, as `HOST:PORT`. Without it the stage listens, on port 8080 of the Service
+                                PIPELINE-STAGE, and takes lines from anyone who can reach that.
+                              maxLength: 300
+                              minLength: 1
+                              nullable: true
+                              type: string
+                          type: object
                         time:
                           description: Gives rows an event time, which windows and joins need.
                           nullable: true
@@ -1101,6 +1361,10 @@ spec:
                           required:
                           - column
                           type: object
+                        trim:
+                          description: Set it to false to keep the white space around the text of CSV cells.
+                          nullable: true
+                          type: boolean
                         upload:
                           description: |-
                             Takes files by `POST /NAME` on the Service PIPELINE-STAGE, with the bearer token in the Secret of the same
@@ -1109,8 +1373,8 @@ spec:
                           type: object
                       type: object
                       x-kubernetes-validations:
-                      - message: set exactly one of kafka, stage, dataset, file, upload, http, postgres, mysql, mongodb
-                        rule: '(has(self.kafka) ? 1 : 0) + (has(self.stage) ? 1 : 0) + (has(self.dataset) ? 1 : 0) + (has(self.file) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.http) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.mysql) ? 1 : 0) + (has(self.mongodb) ? 1 : 0) == 1'
+                      - message: set exactly one of kafka, stage, dataset, file, upload, http, postgres, mysql, mongodb, tcp, amqp, mqtt, exec
+                        rule: '(has(self.kafka) ? 1 : 0) + (has(self.stage) ? 1 : 0) + (has(self.dataset) ? 1 : 0) + (has(self.file) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.http) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.mysql) ? 1 : 0) + (has(self.mongodb) ? 1 : 0) + (has(self.tcp) ? 1 : 0) + (has(self.amqp) ? 1 : 0) + (has(self.mqtt) ? 1 : 0) + (has(self.exec) ? 1 : 0) == 1'
                     steps:
                       description: What happens to each row, in order.
                       items:
@@ -1228,6 +1492,47 @@ spec:
                             x-kubernetes-validations:
                             - message: set within or idleFor, not both
                               rule: '!(has(self.within) && has(self.idleFor))'
+                          exec:
+                            description: Passes the rows through a program.
+                            nullable: true
+                            properties:
+                              command:
+                                description: The program and its arguments. No shell is involved.
+                                items:
+                                  type: string
+                                maxItems: 256
+                                minItems: 1
+                                type: array
+                              format:
+                                default: json
+                                description: |-
+                                  `json`: a row is a line, and its answer a line with an object, a list of objects, or `null` to drop it. `arrow`:
+                                  both sides are an Arrow IPC stream, and a batch is answered by as many rows.
+                                enum:
+                                - json
+                                - arrow
+                                type: string
+                              keep:
+                                description: The input's columns that pass unchanged, before those of `schema`. A keyed stream keeps its key only so.
+                                items:
+                                  type: string
+                                maxItems: 1024
+                                type: array
+                              schema:
+                                description: The columns that an answer fills, by name.
+                                maxLength: 65536
+                                minLength: 1
+                                type: string
+                              timeout:
+                                default: 1m
+                                description: The program is started again when it owes an answer for this long.
+                                maxLength: 40
+                                pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                                type: string
+                            required:
+                            - command
+                            - schema
+                            type: object
                           expect:
                             description: An SQL condition. Rows for which it is false go to dead letters; rows for which it is NULL pass.
                             maxLength: 65536
@@ -1465,8 +1770,8 @@ spec:
                             type: string
                         type: object
                         x-kubernetes-validations:
-                        - message: set exactly one of sql, flatten, expect, publish, dedupe, aggregate, over, join, nearby, http
-                          rule: '(has(self.sql) ? 1 : 0) + (has(self.flatten) ? 1 : 0) + (has(self.expect) ? 1 : 0) + (has(self.publish) ? 1 : 0) + (has(self.dedupe) ? 1 : 0) + (has(self.aggregate) ? 1 : 0) + (has(self.over) ? 1 : 0) + (has(self.join) ? 1 : 0) + (has(self.nearby) ? 1 : 0) + (has(self.http) ? 1 : 0) == 1'
+                        - message: set exactly one of sql, flatten, expect, publish, dedupe, aggregate, over, join, nearby, http, exec
+                          rule: '(has(self.sql) ? 1 : 0) + (has(self.flatten) ? 1 : 0) + (has(self.expect) ? 1 : 0) + (has(self.publish) ? 1 : 0) + (has(self.dedupe) ? 1 : 0) + (has(self.aggregate) ? 1 : 0) + (has(self.over) ? 1 : 0) + (has(self.join) ? 1 : 0) + (has(self.nearby) ? 1 : 0) + (has(self.http) ? 1 : 0) + (has(self.exec) ? 1 : 0) == 1'
                       maxItems: 64
                       type: array
                   required:
@@ -1514,6 +1819,26 @@ spec:
                         allowEmpty:
                           description: Lets a snapshot without any record delete all rows. Otherwise such a run fails.
                           type: boolean
+                        amqp:
+                          description: Takes the messages of an AMQP queue, at least once.
+                          nullable: true
+                          properties:
+                            queue:
+                              description: The queue. The stage waits until it exists.
+                              maxLength: 255
+                              minLength: 1
+                              type: string
+                            url:
+                              description: |-
+                                The broker, such as `amqp://app:${PASSWORD}@rabbitmq/VHOST`, or `amqps://` for TLS. `${NAME}` stands for an
+                                environment variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - queue
+                          - url
+                          type: object
                         dataset:
                           description: |-
                             Reads a dataset, `zone/name`: its history, then its topic. Without a `schema` it has the types that its writer
@@ -1522,10 +1847,83 @@ spec:
                           nullable: true
                           pattern: ^[a-z]([-a-z0-9]{0,61}[a-z0-9])?/[a-z0-9]([-_a-z0-9]{0,61}[a-z0-9])?$
                           type: string
+                        dateOrder:
+                          description: 'The order of day, month and year in a date such as `03/04/20`: `dmy`, `mdy` or `ymd`.'
+                          enum:
+                          - dmy
+                          - mdy
+                          - ymd
+                          - null
+                          nullable: true
+                          type: string
+                        decimal:
+                          description: 'The decimal mark of numbers in text: `point` or `comma`. The other one then separates thousands.'
+                          enum:
+                          - point
+                          - comma
+                          - null
+                          nullable: true
+                          type: string
                         deletedColumn:
                           description: A BOOLEAN column. A row in which it is true deletes the row of its key.
                           nullable: true
                           type: string
+                        delimiter:
+                          description: |-
+                            The character between CSV cells. A space stands for any run of spaces. Without it, a file or a header decides,
+                            and else it is the comma.
+                          maxLength: 1
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        encoding:
+                          description: |-
+                            The character encoding, such as `windows-1251` or `shift_jis`. Without it, messages are UTF-8, and a file is
+                            UTF-8, UTF-16 or else Windows-1252.
+                          maxLength: 40
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        epoch:
+                          description: |-
+                            What a number in a TIMESTAMP or DATE column counts: `s`, `ms`, `us` or `ns` since 1970, or the days of a
+                            `spreadsheet`. Without it, the number's size decides.
+                          enum:
+                          - s
+                          - ms
+                          - us
+                          - ns
+                          - spreadsheet
+                          - null
+                          nullable: true
+                          type: string
+                        exec:
+                          description: Reads the output of a program.
+                          nullable: true
+                          properties:
+                            command:
+                              description: The program and its arguments. No shell is involved.
+                              items:
+                                type: string
+                              maxItems: 256
+                              minItems: 1
+                              type: array
+                            stream:
+                              description: |-
+                                Takes each line as it comes, and starts the program again when it ends. Otherwise each run starts it, and its
+                                output counts only if it exits with 0.
+                              type: boolean
+                            timeout:
+                              description: |-
+                                The program is killed when a run has taken this long (by default 15m), or when a stream has been silent for this
+                                long (by default never).
+                              maxLength: 40
+                              nullable: true
+                              pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                              type: string
+                          required:
+                          - command
+                          type: object
                         file:
                           description: Reads files, each once.
                           nullable: true
@@ -1542,12 +1940,17 @@ spec:
                           type: object
                         format:
                           description: |-
-                            How records are written: `json` (the default; an object per message or line), `csv` or `text` (each line
-                            fills one column, which is called `line` unless `schema` names it).
+                            How records are written: `json` (the default), `csv`, or `text` (each line fills one column, which is called
+                            `line` unless `schema` names it). Files may also be `parquet` or `avro`, and with a `schemaRegistry`, messages
+                            `avro`, `protobuf` or `json-schema`.
                           enum:
                           - json
                           - csv
                           - text
+                          - avro
+                          - protobuf
+                          - json-schema
+                          - parquet
                           - null
                           nullable: true
                           type: string
@@ -1679,6 +2082,32 @@ spec:
                           - collection
                           - url
                           type: object
+                        mqtt:
+                          description: Subscribes to an MQTT topic, at least once.
+                          nullable: true
+                          properties:
+                            clientId:
+                              description: Names the session. The default is made of the stage's name and the topic.
+                              maxLength: 255
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            topic:
+                              description: The topic, which may have the wildcards `+` and `#`.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                            url:
+                              description: |-
+                                The broker, such as `mqtt://app:${PASSWORD}@mosquitto`, or `mqtts://` for TLS. `${NAME}` stands for an
+                                environment variable of the pod.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                          required:
+                          - topic
+                          - url
+                          type: object
                         mysql:
                           description: Reads a table or query of MySQL or MariaDB.
                           nullable: true
@@ -1708,6 +2137,12 @@ spec:
                           x-kubernetes-validations:
                           - message: set exactly one of table, query
                             rule: '(has(self.table) ? 1 : 0) + (has(self.query) ? 1 : 0) == 1'
+                        nulls:
+                          description: Words that stand for no value in columns other than VARCHAR, such as `n/a`.
+                          items:
+                            type: string
+                          maxItems: 32
+                          type: array
                         postgres:
                           description: Reads a table or query of PostgreSQL.
                           nullable: true
@@ -1743,6 +2178,16 @@ spec:
                           nullable: true
                           pattern: ^[a-z]([-a-z0-9]{0,61}[a-z0-9])?/[a-z0-9]([-_a-z0-9]{0,61}[a-z0-9])?$
                           type: string
+                        quotes:
+                          description: Set it to false where a double quote in CSV is plain text.
+                          nullable: true
+                          type: boolean
+                        records:
+                          description: The field of a JSON file that holds the list of records, such as `data.items`.
+                          maxLength: 4096
+                          minLength: 1
+                          nullable: true
+                          type: string
                         schedule:
                           description: |-
                             Cron lines in UTC, such as `30 2 * * *`, on which a source outside Kafka is read. Without any, an API, a database
@@ -1754,12 +2199,19 @@ spec:
                         schema:
                           description: |-
                             SQL column definitions, such as `id BIGINT NOT NULL, tags ARRAY<VARCHAR>`. Fields fill columns by name,
-                            ignoring case, spaces and punctuation. The columns `_file`, `_key`, `_partition`, `_offset` and `_timestamp`
-                            say where a record came from. Without a schema, records pass through untyped.
+                            ignoring case, spaces and punctuation. The columns `_file`, `_key`, `_partition`, `_offset`, `_timestamp`
+                            and `_headers` say where a record came from. Without a schema, records pass through untyped.
                           maxLength: 65536
                           minLength: 1
                           nullable: true
                           type: string
+                        skipLines:
+                          description: How many lines stand above a CSV file's header or first row. Without it, the header is searched for.
+                          format: int32
+                          maximum: 10000.0
+                          minimum: 0.0
+                          nullable: true
+                          type: integer
                         snapshot:
                           description: Each run, file or upload holds the whole table. Only its inserts, updates and deletes go on. It needs a `key`.
                           type: boolean
@@ -1769,6 +2221,19 @@ spec:
                           nullable: true
                           pattern: ^[a-z]([-a-z0-9]*[a-z0-9])?$
                           type: string
+                        tcp:
+                          description: 'Takes lines from a socket. Write `tcp: {}` to listen.'
+                          nullable: true
+                          properties:
+                            address:
+                              description: |-
+                                The server to connect to, as `HOST:PORT`. Without it the stage listens, on port 8080 of the Service
+                                PIPELINE-STAGE, and takes lines from anyone who can reach that.
+                              maxLength: 300
+                              minLength: 1
+                              nullable: true
+                              type: string
+                          type: object
                         time:
                           description: Gives rows an event time, which windows and joins need.
                           nullable: true
@@ -1813,6 +2278,10 @@ spec:
                           required:
                           - column
                           type: object
+                        trim:
+                          description: Set it to false to keep the white space around the text of CSV cells.
+                          nullable: true
+                          type: boolean
                         upload:
                           description: |-
                             Takes files by `POST /NAME` on the Service PIPELINE-STAGE, with the bearer token in the Secret of the same
@@ -1821,8 +2290,8 @@ spec:
                           type: object
                       type: object
                       x-kubernetes-validations:
-                      - message: set exactly one of kafka, stage, dataset, file, upload, http, postgres, mysql, mongodb
-                        rule: '(has(self.kafka) ? 1 : 0) + (has(self.stage) ? 1 : 0) + (has(self.dataset) ? 1 : 0) + (has(self.file) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.http) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.mysql) ? 1 : 0) + (has(self.mongodb) ? 1 : 0) == 1'
+                      - message: set exactly one of kafka, stage, dataset, file, upload, http, postgres, mysql, mongodb, tcp, amqp, mqtt, exec
+                        rule: '(has(self.kafka) ? 1 : 0) + (has(self.stage) ? 1 : 0) + (has(self.dataset) ? 1 : 0) + (has(self.file) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.http) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.mysql) ? 1 : 0) + (has(self.mongodb) ? 1 : 0) + (has(self.tcp) ? 1 : 0) + (has(self.amqp) ? 1 : 0) + (has(self.mqtt) ? 1 : 0) + (has(self.exec) ? 1 : 0) == 1'
                   required:
                   - key
                   - name
@@ -2076,7 +2545,7 @@ spec:
                         type: object
                       type: array
                     url:
-                      description: Where it takes uploads, inside the cluster.
+                      description: Where it takes uploads or lines, inside the cluster.
                       nullable: true
                       type: string
                   required:
@@ -2108,6 +2577,10 @@ spec:
                       - json
                       - csv
                       - text
+                      - avro
+                      - protobuf
+                      - json-schema
+                      - parquet
                       type: string
                     generation:
                       description: How often a replay has replaced its rows.

@@ -356,6 +356,11 @@ spec:
                     x-kubernetes-list-map-keys:
                     - name
                     x-kubernetes-list-type: map
+                  workingDir:
+                    description: The folder in which programs run, and from which relative paths start.
+                    nullable: true
+                    pattern: ^/
+                    type: string
                 type: object
               readers:
                 description: The pipelines that get the zone's key. Only they can read or write protected columns.
@@ -549,6 +554,10 @@ spec:
                       - json
                       - csv
                       - text
+                      - avro
+                      - protobuf
+                      - json-schema
+                      - parquet
                       type: string
                     generation:
                       description: How often a replay has replaced its rows.

@@ -15,6 +15,18 @@ crds:
 kafka:
   # Your cluster, as HOST:PORT[,HOST:PORT]. Without it the chart starts the broker below.
   bootstrapServers: ""
+  tls: false
+  # PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512; empty for no login.
+  sasl: ""
+  # A Secret with username and password, ca.crt, and tls.crt and tls.key, as far as they are needed. One of this name
+  # must be in the chart's namespace, and in each namespace that has Pipelines or Zones.
+  secret: ""
+  # lz4, zstd, snappy, gzip or none.
+  compression: lz4
+  # Of new topics; 0 for the broker's default.
+  replicationFactor: 0
+  # Settings of new topics, such as {min.insync.replicas: "2"}.
+  topicConfig: {}
   # One node without replication, encryption or authentication: for trials only.
   trial:
     image: apache/kafka:4.4.0

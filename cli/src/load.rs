@@ -4,8 +4,9 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use tailrace_api::manifest::{Diagnostic, Manifests};
-use tailrace_api::{Pipeline, SourceKind, did_you_mean};
+use tailrace_api::{Pipeline, Source, SourceKind, did_you_mean};
 use tailrace_engine::plan::{Catalog, Overrides, PipelinePlan, Replacement, check_zone, plan_together};
 
 use crate::misuse;
@@ -14,20 +15,30 @@ use crate::misuse;
 pub fn files_in(folder: &Path, endings: &[&str]) -> std::io::Result<Vec<PathBuf>> {
     let mut files: Vec<PathBuf> =
         std::fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<_>>()?;
-    files.retain(|file| endings.iter().any(|ending| file.to_string_lossy().ends_with(ending)));
+    files.retain(|file| endings.iter().any(|ending| file.to_string_lossy().to_lowercase().ends_with(ending)));
     files.sort();
     Ok(files)
 }
 
-/// `-` is standard input.
+/// `-` is standard input. Windows saves text as UTF-16, or in its code page.
 pub fn read_text(path: &Path) -> Result<String> {
-    let mut text = String::new();
-    let read = if path == "-" {
-        std::io::stdin().read_to_string(&mut text).map(|_| text)
-    } else {
-        std::fs::read_to_string(path)
+    let mut bytes = Vec::new();
+    let read = if path == "-" { std::io::stdin().read_to_end(&mut bytes).map(|_| bytes) } else { std::fs::read(path) };
+    let bytes = read.or_else(|error| misuse(format!("cannot read {}: {error}", path.display())))?;
+    let encoding = match (Encoding::for_bom(&bytes), &bytes[..]) {
+        (Some((marked, _)), _) => marked,
+        (_, [1..=255, 0, ..]) => UTF_16LE,
+        (_, [0, 1..=255, ..]) => UTF_16BE,
+        _ if str::from_utf8(&bytes).is_ok() => UTF_8,
+        _ => {
+            eprintln!("warning: {} is not UTF-8, and is read as Windows-1252; kubectl would refuse it", path.display());
+            WINDOWS_1252
+        }
     };
-    read.or_else(|error| misuse(format!("cannot read {}: {error}", path.display())))
+    match encoding.decode_with_bom_removal(&bytes) {
+        (text, false) => Ok(text.into()),
+        _ => misuse(format!("cannot read {}: it is not valid {}", path.display(), encoding.name())),
+    }
 }
 
 /// Of a folder it reads the manifests directly in it, as kubectl does.
@@ -54,7 +65,8 @@ pub fn read(paths: &[PathBuf]) -> Result<Manifests> {
 fn is_data(file: &Path) -> bool {
     let mut start = Vec::new();
     let read = std::fs::File::open(file).and_then(|file| file.take(1 << 16).read_to_end(&mut start));
-    file.extension().is_some_and(|ending| ending == "json")
+    start.retain(|byte| *byte != 0);
+    file.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"))
         && read.is_ok()
         && !String::from_utf8_lossy(&start).contains("\"apiVersion\"")
 }
@@ -64,6 +76,14 @@ fn refuse(diagnostics: &[Diagnostic]) -> Result<()> {
         Ok(())
     } else {
         misuse(diagnostics.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n"))
+    }
+}
+
+/// A queue counts too, because its messages would be acknowledged and then be kept nowhere.
+fn is_pushed(source: &Source) -> bool {
+    match source.kind() {
+        Ok(SourceKind::Tcp(tcp)) => tcp.address.is_none(),
+        kind => matches!(kind, Ok(SourceKind::Upload | SourceKind::Amqp(_) | SourceKind::Mqtt(_))),
     }
 }
 
@@ -124,13 +144,11 @@ impl Project {
         Ok((name(&self.manifests.pipelines[index].resource).into(), found))
     }
 
-    /// Prepares for a run that ends by itself: nobody can upload to it, and rows may go nowhere.
+    /// Prepares for a run that ends by itself: nobody can send to it, and rows may go nowhere.
     pub fn close_off(&mut self) {
         for (pipeline, overrides) in self.manifests.pipelines.iter().zip(&mut self.overrides) {
             overrides.sinks_optional = true;
-            for (name, _) in
-                pipeline.resource.spec.sources().filter(|(_, source)| matches!(source.kind(), Ok(SourceKind::Upload)))
-            {
+            for (name, _) in pipeline.resource.spec.sources().filter(|(_, source)| is_pushed(source)) {
                 overrides.sources.entry(name.into()).or_insert(Replacement::Files(Vec::new()));
             }
         }

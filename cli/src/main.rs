@@ -4,6 +4,7 @@ mod archiver;
 mod cluster;
 mod crds;
 mod install;
+mod kafka;
 mod keys;
 mod load;
 mod operator;
@@ -56,7 +57,7 @@ enum Command {
     /// Prints the CustomResourceDefinitions
     Crds(crds::Args),
     /// Runs the operator; the chart does this
-    Operator(operator::Args),
+    Operator(Box<operator::Args>),
     /// Runs one stage; the operator's pods do this
     Worker(worker::Args),
     /// Writes and serves one zone's tables; the operator's pods do this
@@ -86,7 +87,7 @@ fn main() -> ExitCode {
         Command::Trigger(args) => trigger::main(&args),
         Command::Archiver(args) => archiver::main(&args),
         Command::Crds(args) => crds::main(&args),
-        Command::Operator(args) => operator::main(args),
+        Command::Operator(args) => operator::main(*args),
         Command::Worker(args) => worker::main(&args),
         Command::Install(args) => install::main(&args),
     };

@@ -2,7 +2,6 @@
 
 use anyhow::Result;
 use tailrace_api::PodSettings;
-use tailrace_kafka::Settings;
 use tailrace_operator::Config;
 
 use crate::process;
@@ -30,14 +29,21 @@ pub struct Args {
     /// The port of /metrics, /healthz and /readyz
     #[arg(long, default_value_t = 9090)]
     metrics_port: u16,
+    /// The Secret, in each pipeline's namespace, with its pods' credentials for Kafka
+    #[arg(long, value_name = "NAME")]
+    kafka_secret: Option<String>,
+    #[command(flatten)]
+    client: crate::kafka::Args,
 }
 
-pub fn main(Args { kafka, image, image_pull_policy, namespace, identity, pod, metrics_port }: Args) -> Result<()> {
+pub fn main(args: Args) -> Result<()> {
+    let Args { kafka, image, image_pull_policy, namespace, identity, pod, metrics_port, kafka_secret, client } = args;
     process::log("info");
     let config = Config {
         namespace,
         identity,
-        kafka: Settings { bootstrap_servers: kafka },
+        kafka: client.settings(&kafka),
+        kafka_secret,
         image,
         image_pull_policy,
         pod: *pod,

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Result;
-use tailrace_kafka::{Admin, Settings};
+use tailrace_kafka::Admin;
 use tailrace_worker::log::KafkaLog;
 use tailrace_worker::{Context, Options};
 
@@ -31,6 +31,8 @@ pub struct Args {
     /// The port of /metrics, /healthz and /readyz
     #[arg(long, default_value_t = 9090)]
     metrics_port: u16,
+    #[command(flatten)]
+    client: crate::kafka::Args,
 }
 
 impl Args {
@@ -43,7 +45,7 @@ impl Args {
         process::log("info");
         let attempt = || {
             let (plan, runtime) = (load::read_text(&self.plan)?, process::runtime()?);
-            let log = KafkaLog::new(Arc::new(Admin::new(&Settings { bootstrap_servers: self.kafka.clone() })?));
+            let log = KafkaLog::new(Arc::new(Admin::new(&self.client.settings(&self.kafka))?));
             let options = Options { member: self.member.clone(), memory_limit: self.memory_limit, ..options()? };
             let cx = Context::new(Arc::new(log), runtime.handle().clone(), options)?;
             process::stop_on_signal(&runtime, cx.stop.clone())?;

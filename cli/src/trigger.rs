@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail};
 use kube::ResourceExt;
 use tailrace_api::{Pipeline, Run, RunState, TRIGGER_ANNOTATION, did_you_mean};
 use tailrace_engine::names::{prefix, triggers_topic};
-use tailrace_kafka::{Admin, Settings};
+use tailrace_kafka::Admin;
 
 use crate::cluster::{self, Cluster, explain};
 use crate::table::printable;
@@ -25,6 +25,8 @@ pub struct Args {
     kafka: Option<String>,
     #[command(flatten)]
     cluster: cluster::Args,
+    #[command(flatten)]
+    client: crate::kafka::Args,
 }
 
 pub fn main(args: &Args) -> Result<()> {
@@ -35,11 +37,7 @@ pub fn main(args: &Args) -> Result<()> {
     };
     let Some(stage) = stage else { return misuse("with --kafka, name the stage: PIPELINE/STAGE") };
     let topic = triggers_topic(&prefix(args.cluster.namespace.as_deref().unwrap_or("default"), pipeline), stage);
-    match Admin::new(&Settings { bootstrap_servers: servers.clone() })?.post(
-        &topic,
-        Some("trigger"),
-        &cluster::moment(),
-    ) {
+    match Admin::new(&args.client.settings(servers))?.post(&topic, Some("trigger"), &cluster::moment()) {
         Err(tailrace_kafka::Error::NoTopic(_)) => {
             misuse(format!("no stage {} that reads files, an API or a database has run on this broker", args.target))
         }

@@ -27,7 +27,7 @@ pub struct Args {
     /// The folder that holds ZONE.token for each zone whose history it reads, and ZONE.key for protected data
     #[arg(long, value_name = "DIR")]
     zones: Option<PathBuf>,
-    /// The port for uploads
+    /// The port for uploads or lines
     #[arg(long, default_value_t = 8080)]
     upload_port: u16,
 }
@@ -58,7 +58,7 @@ pub fn main(args: &Args) -> Result<()> {
     };
     args.pod.run(options, |plan, cx| {
         let plan = StagePlan::from_json(plan)?;
-        let listener = plan.takes_uploads().then(|| process::listen_in_pod(args.upload_port)).transpose()?;
+        let listener = plan.listens().then(|| process::listen_in_pod(args.upload_port)).transpose()?;
         let uploads =
             listener.map(|listener| Uploads { listener, token: args.token.clone(), spool: std::env::temp_dir() });
         tracing::info!(pipeline = plan.pipeline, stage = plan.stage, "starting");

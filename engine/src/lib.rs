@@ -7,6 +7,7 @@ pub mod lineage;
 pub mod names;
 pub mod plan;
 pub mod protect;
+pub mod registered;
 mod rows;
 pub mod schedule;
 pub mod schema;

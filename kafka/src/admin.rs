@@ -4,9 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use futures::executor::block_on;
-use rdkafka::admin::{
-    AdminClient, AdminOptions, AlterConfig, ConfigSource, NewTopic, ResourceSpecifier, TopicReplication,
-};
+use rdkafka::admin::{AdminOptions, AlterConfig, ConfigSource, NewTopic, ResourceSpecifier, TopicReplication};
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
@@ -15,6 +13,7 @@ use tailrace_api::DatasetName;
 use tailrace_engine::names::dataset_topic;
 use tailrace_engine::plan::{PipelinePlan, StagePlan, Topic, TopicKind};
 
+use crate::probe::Probe;
 use crate::{Error, LARGEST_MESSAGE, PATIENCE, Quiet, Result, Scan, Settings, position_prefix};
 
 const DEAD_LETTER_RETENTION: Duration = Duration::from_secs(30 * 86_400);
@@ -24,9 +23,8 @@ const MOMENT: Duration = Duration::from_millis(20);
 
 pub struct Admin {
     pub settings: Settings,
-    client: AdminClient<Quiet>,
     /// Sees the true ends of partitions, past open transactions.
-    pub(crate) probe: BaseConsumer<Quiet>,
+    pub(crate) probe: Probe,
 }
 
 /// What a topic asks of each message.
@@ -75,36 +73,44 @@ fn check(action: &'static str, results: Vec<Result<String, (String, Code)>>, har
 
 impl Admin {
     pub fn new(settings: &Settings) -> Result<Self> {
-        let probe = settings.client().set("isolation.level", "read_uncommitted").create_with_context(Quiet)?;
-        Ok(Self { settings: settings.clone(), client: settings.client().create_with_context(Quiet)?, probe })
+        Ok(Self { settings: settings.clone(), probe: Probe::new(settings, "read_uncommitted")? })
     }
 
     pub(crate) fn answer<T>(&self, result: Result<T, KafkaError>) -> Result<T> {
-        // Nobody else takes the probe's reports of lost connections from its queue.
-        while self.probe.poll(Duration::ZERO).is_some() {}
-        result.map_err(|error| self.settings.explain(error))
+        self.probe.answer(result)
     }
 
-    /// Whether any broker answers soon. The topic only keeps the answer short.
+    /// Whether any broker answers soon, if only to refuse. The topic only keeps the answer short.
     pub fn answers(&self, topic: &str) -> bool {
-        self.answer(self.probe.fetch_metadata(Some(topic), Duration::from_millis(1500))).is_ok()
+        let answer = self.answer(self.probe.consumer().fetch_metadata(Some(topic), Duration::from_millis(1500)));
+        matches!(answer, Ok(_) | Err(Error::Denied { .. } | Error::Credentials(_)))
     }
 
     pub fn topics(&self) -> Result<BTreeSet<String>> {
-        Ok(self.answer(self.probe.fetch_metadata(None, PATIENCE))?.topics().iter().map(|t| t.name().into()).collect())
+        Ok(self
+            .answer(self.probe.consumer().fetch_metadata(None, PATIENCE))?
+            .topics()
+            .iter()
+            .map(|t| t.name().into())
+            .collect())
     }
 
     pub fn partitions(&self, topic: &str) -> Result<u32> {
-        let metadata = self.answer(self.probe.fetch_metadata(Some(topic), PATIENCE))?;
-        let count = metadata.topics().first().map_or(0, |topic| topic.partitions().len());
-        if count == 0 { Err(Error::NoTopic(topic.into())) } else { Ok(count as u32) }
+        let metadata = self.answer(self.probe.consumer().fetch_metadata(Some(topic), PATIENCE))?;
+        match metadata.topics().first().map(|found| (found.partitions().len(), found.error().map(Code::from))) {
+            Some((count @ 1.., _)) => Ok(count as u32),
+            Some((_, Some(code @ Code::TopicAuthorizationFailed))) => {
+                Err(Error::Refused { action: "describe the topic", name: topic.into(), code })
+            }
+            _ => Err(Error::NoTopic(topic.into())),
+        }
     }
 
     /// The first offset that a partition holds, and the one after its last, committed or not.
     pub fn bounds(&self, topic: &str, partition: i32) -> Result<(i64, i64)> {
         let began = Instant::now();
         loop {
-            match self.probe.fetch_watermarks(topic, partition, PATIENCE) {
+            match self.probe.consumer().fetch_watermarks(topic, partition, PATIENCE) {
                 // librdkafka goes by what it last heard of the topic, for minutes, even if that was before its creation.
                 Err(KafkaError::MetadataFetch(Code::UnknownPartition | Code::NotLeaderForPartition))
                     if began.elapsed() < PATIENCE =>
@@ -120,11 +126,12 @@ impl Admin {
     /// The offset of the first record at or after a time in milliseconds, or else the end.
     pub fn offset_at(&self, topic: &str, partition: i32, time: i64) -> Result<i64> {
         let (_, end) = self.bounds(topic, partition)?;
-        let found = self.answer(self.probe.offsets_for_times(one(topic, partition, time.max(0))?, PATIENCE))?;
+        let found =
+            self.answer(self.probe.consumer().offsets_for_times(one(topic, partition, time.max(0))?, PATIENCE))?;
         Ok(found.elements().first().and_then(|at| offset(at.offset())).unwrap_or(end))
     }
 
-    /// Creates the topics that are missing, with the broker's default replication factor. Gives all that then exist.
+    /// Creates the topics that are missing. Gives all that then exist.
     pub fn create(&self, topics: &[Topic]) -> Result<BTreeSet<String>> {
         let mut existing = self.topics()?;
         let missing: Vec<_> =
@@ -134,14 +141,18 @@ impl Admin {
             .map(|(topic, config)| NewTopic {
                 name: &topic.name,
                 num_partitions: topic.partitions,
-                replication: TopicReplication::Fixed(-1),
-                config: config.iter().map(|(name, value)| (*name, value.as_str())).collect(),
+                replication: TopicReplication::Fixed(self.settings.replication_factor.map_or(-1, i32::from)),
+                config: {
+                    let theirs = self.settings.topic_config.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+                    let ours = config.iter().map(|(name, value)| (*name, value.as_str()));
+                    theirs.chain(ours).collect::<BTreeMap<_, _>>().into_iter().collect()
+                },
             })
             .collect();
         if !new.is_empty() {
             check(
                 "create the topic",
-                self.answer(block_on(self.client.create_topics(&new, &options())))?,
+                self.answer(block_on(self.probe.admin()?.create_topics(&new, &options())))?,
                 Code::TopicAlreadyExists,
             )?;
             // The brokers learn of them a little later.
@@ -157,7 +168,7 @@ impl Admin {
 
     /// There are none if the broker does not tell.
     pub fn rules(&self, topic: &str) -> Result<Rules> {
-        let described = block_on(self.client.describe_configs([&ResourceSpecifier::Topic(topic)], &options()));
+        let described = block_on(self.probe.admin()?.describe_configs([&ResourceSpecifier::Topic(topic)], &options()));
         let described = self.answer(described)?.into_iter().flatten().next();
         let setting = |name: &str| described.as_ref()?.get(name)?.value.as_deref();
         Ok(Rules {
@@ -170,7 +181,7 @@ impl Admin {
     pub fn set_retention(&self, topic: &str, retention: Option<Duration>) -> Result<()> {
         let (resource, wanted) = (ResourceSpecifier::Topic(topic), milliseconds(retention));
         let refused = |code| Error::Refused { action: "set the retention of", name: topic.into(), code };
-        for described in self.answer(block_on(self.client.describe_configs([&resource], &options())))? {
+        for described in self.answer(block_on(self.probe.admin()?.describe_configs([&resource], &options())))? {
             let described = described.map_err(refused)?;
             if described.get("retention.ms").is_none_or(|entry| entry.value.as_ref() == Some(&wanted)) {
                 continue;
@@ -179,7 +190,7 @@ impl Admin {
             let own = described.entries.iter().filter(|entry| entry.source == ConfigSource::DynamicTopic);
             let entries = own.filter_map(|entry| Some((entry.name.as_str(), entry.value.as_deref()?))).collect();
             let change = AlterConfig { specifier: resource, entries }.set("retention.ms", &wanted);
-            for result in self.answer(block_on(self.client.alter_configs([&change], &options())))? {
+            for result in self.answer(block_on(self.probe.admin()?.alter_configs([&change], &options())))? {
                 result.map_err(|(_, code)| refused(code))?;
             }
         }
@@ -188,7 +199,8 @@ impl Admin {
 
     /// Deletes a partition's records before an offset.
     pub fn trim(&self, topic: &str, partition: i32, before: i64) -> Result<()> {
-        let trimmed = self.answer(block_on(self.client.delete_records(&one(topic, partition, before)?, &options())))?;
+        let trimmed =
+            self.answer(block_on(self.probe.admin()?.delete_records(&one(topic, partition, before)?, &options())))?;
         Ok(trimmed.elements().iter().try_for_each(|partition| partition.error())?)
     }
 
@@ -213,7 +225,7 @@ impl Admin {
 
     pub fn delete(&self, topics: &[String]) -> Result<()> {
         let names: Vec<&str> = topics.iter().map(String::as_str).collect();
-        let results = self.answer(block_on(self.client.delete_topics(&names, &options())))?;
+        let results = self.answer(block_on(self.probe.admin()?.delete_topics(&names, &options())))?;
         check("delete the topic", results, Code::UnknownTopicOrPartition)
     }
 
@@ -237,7 +249,7 @@ impl Admin {
             stages.iter().try_for_each(|stage| self.forget_positions(&stage.positions, &stale))?;
             self.delete(&stale)?;
         }
-        let groups = self.answer(self.probe.fetch_group_list(None, PATIENCE))?;
+        let groups = self.answer(self.probe.consumer().fetch_group_list(None, PATIENCE))?;
         let kept: BTreeSet<&str> = stages.iter().flat_map(StagePlan::groups).collect();
         let stale: Vec<&str> =
             groups.groups().iter().map(|g| g.name()).filter(|g| g.starts_with(prefix) && !kept.contains(g)).collect();
@@ -246,7 +258,7 @@ impl Admin {
         }
         check(
             "delete the group",
-            self.answer(block_on(self.client.delete_groups(&stale, &options())))?,
+            self.answer(block_on(self.probe.admin()?.delete_groups(&stale, &options())))?,
             Code::GroupIdNotFound,
         )
     }

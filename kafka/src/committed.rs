@@ -11,7 +11,8 @@ use rdkafka::bindings as c;
 use rdkafka::client::Client;
 use rdkafka::types::RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR as NO_ERROR;
 
-use crate::{PATIENCE, Quiet, Report};
+use crate::probe::Refusals;
+use crate::{PATIENCE, Report};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Commit {
@@ -23,7 +24,7 @@ pub struct Commit {
 pub type Commits = BTreeMap<(String, i32), Commit>;
 
 /// A group whose coordinator does not answer in time is left out.
-pub(crate) fn of_groups(client: &Client<Quiet>, groups: &[&str]) -> BTreeMap<String, Commits> {
+pub(crate) fn of_groups(client: &Client<Refusals>, groups: &[&str]) -> BTreeMap<String, Commits> {
     let names: Vec<CString> = groups.iter().filter_map(|group| CString::new(*group).ok()).collect();
     let (began, mut found) = (Instant::now(), BTreeMap::new());
     // SAFETY: the client outlives the queue. librdkafka copies a request, and counts the references to a queue, so

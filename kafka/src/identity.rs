@@ -12,7 +12,8 @@ impl Admin {
     pub fn identity(&self, topic: &str) -> Result<String> {
         self.partitions(topic)?;
         let name = CString::new(topic).map_err(|_| Error::NoTopic(topic.into()))?;
-        let client = self.probe.client().native_ptr();
+        let consumer = self.probe.consumer();
+        let client = consumer.client().native_ptr();
         // SAFETY: the client outlives the queue, and librdkafka copies the request. The event owns all that is read, and
         // is destroyed afterwards.
         let id = unsafe {

@@ -6,18 +6,20 @@ mod committed;
 mod identity;
 mod members;
 mod post;
+mod probe;
 mod report;
 mod sampler;
 mod scan;
+mod settings;
 
 use std::time::Duration;
 
+use rdkafka::ClientContext;
 use rdkafka::client::Client;
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::ConsumerContext;
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::producer::{DeliveryResult, ProducerContext};
-use rdkafka::{ClientConfig, ClientContext};
 
 pub use admin::{Admin, Rules};
 pub use committed::{Commit, Commits};
@@ -25,6 +27,7 @@ pub use members::transactional_id;
 pub use report::Report;
 pub use sampler::Sampler;
 pub use scan::Scan;
+pub use settings::{CODECS, MECHANISMS, Settings};
 
 /// The largest message in our topics. The dead letter of the largest record must fit, escaped.
 pub const LARGEST_MESSAGE: usize = 8 << 20;
@@ -37,85 +40,16 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     #[error("Kafka at {0} does not answer")]
     Unreachable(String),
+    #[error("Kafka at {servers} refuses the connection: {why}")]
+    Denied { servers: String, why: String },
+    #[error("the credentials for Kafka: {0}")]
+    Credentials(String),
     #[error("the topic {0} does not exist")]
     NoTopic(String),
     #[error("Kafka would not {action} {name}: {code}")]
     Refused { action: &'static str, name: String, code: RDKafkaErrorCode },
     #[error(transparent)]
     Client(#[from] KafkaError),
-}
-
-/// How to reach a Kafka cluster.
-#[derive(Clone, Debug)]
-pub struct Settings {
-    pub bootstrap_servers: String,
-}
-
-impl Settings {
-    pub fn client(&self) -> ClientConfig {
-        let mut config = ClientConfig::new();
-        config
-            .set("bootstrap.servers", &self.bootstrap_servers)
-            .set("client.id", "tailrace")
-            .set("allow.auto.create.topics", "false")
-            .set("socket.nagle.disable", "true")
-            .set("retry.backoff.ms", "10")
-            // Half of this is also the least time between a new client's first two connections.
-            .set("reconnect.backoff.ms", "20")
-            .set("reconnect.backoff.max.ms", "1000")
-            .set("topic.metadata.refresh.interval.ms", "30000")
-            .set_log_level(RDKafkaLogLevel::Warning);
-        if let Ok(contexts) = std::env::var("TAILRACE_KAFKA_DEBUG") {
-            config.set("debug", contexts).set_log_level(RDKafkaLogLevel::Debug);
-        }
-        config
-    }
-
-    pub fn consumer(&self, group: &str) -> ClientConfig {
-        let mut config = self.client();
-        config
-            .set("group.id", group)
-            .set("isolation.level", "read_committed")
-            .set("enable.auto.commit", "false")
-            .set("enable.auto.offset.store", "false")
-            .set("enable.partition.eof", "true")
-            // Any other value skips records in silence when an offset has left the retention.
-            .set("auto.offset.reset", "error")
-            // The default stalls a fast reader for a second whenever its queue was full.
-            .set("fetch.queue.backoff.ms", "10")
-            .set("fetch.wait.max.ms", "100")
-            .set("fetch.error.backoff.ms", "50")
-            .set("queued.max.messages.kbytes", "16384");
-        config
-    }
-
-    /// For a static member of a group. The operator takes a dead one's place with the same settings.
-    pub fn member(&self, group: &str, member: &str) -> ClientConfig {
-        let mut config = self.consumer(group);
-        config
-            .set("group.protocol", "classic")
-            .set("partition.assignment.strategy", "cooperative-sticky")
-            .set("group.instance.id", member)
-            .set("session.timeout.ms", "10000")
-            // A member learns of a rebalance from its next heartbeat.
-            .set("heartbeat.interval.ms", "100")
-            // Only a timer wakes librdkafka for that more than once a second. No offset is stored, so none is committed.
-            .set("enable.auto.commit", "true")
-            .set("auto.commit.interval.ms", "25")
-            // A restore happens between two polls, as does the wait for a sink or an API that is down.
-            .set("max.poll.interval.ms", "86400000");
-        config
-    }
-
-    fn explain(&self, error: KafkaError) -> Error {
-        use RDKafkaErrorCode::{AllBrokersDown, BrokerTransportFailure, OperationTimedOut};
-        match error.rdkafka_error_code() {
-            Some(BrokerTransportFailure | AllBrokersDown | OperationTimedOut) => {
-                Error::Unreachable(self.bootstrap_servers.clone())
-            }
-            _ => error.into(),
-        }
-    }
 }
 
 /// Gives a new producer a lasting connection by asking about any `topic`. librdkafka drops its first connection after

@@ -40,7 +40,7 @@ impl ConsumerContext for Joined {
 impl Admin {
     /// The names of a group's members.
     pub fn members(&self, group: &str) -> Result<Vec<String>> {
-        let list = self.answer(self.probe.fetch_group_list(Some(group), PATIENCE))?;
+        let list = self.answer(self.probe.consumer().fetch_group_list(Some(group), PATIENCE))?;
         // The broker makes a static member's id of its name, a hyphen and a UUID.
         let name = |id: &str| Some(id.rsplitn(6, '-').nth(5)?.to_owned());
         Ok(list.groups().iter().flat_map(|group| group.members()).filter_map(|member| name(member.id())).collect())

@@ -3,25 +3,24 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::consumer::Consumer;
 use rdkafka::error::{KafkaResult, RDKafkaErrorCode};
 use rdkafka::{Offset, TopicPartitionList};
 
 use crate::admin::offset;
 use crate::committed::{self, Commits};
-use crate::{PATIENCE, Quiet, Result, Settings};
+use crate::probe::Probe;
+use crate::{PATIENCE, Result, Settings};
 
 pub struct Sampler {
-    settings: Settings,
-    client: BaseConsumer<Quiet>,
+    probe: Probe,
     /// Each topic's number of partitions, and until when that is trusted.
     counts: BTreeMap<String, (i32, Instant)>,
 }
 
 impl Sampler {
     pub fn new(settings: &Settings) -> Result<Self> {
-        let client = settings.client().set("isolation.level", "read_committed").create_with_context(Quiet)?;
-        Ok(Self { settings: settings.clone(), client, counts: BTreeMap::new() })
+        Ok(Self { probe: Probe::new(settings, "read_committed")?, counts: BTreeMap::new() })
     }
 
     /// How far each partition can be read, which is up to its first open transaction. A topic that does not exist, or
@@ -29,9 +28,7 @@ impl Sampler {
     pub fn ends(&mut self, topics: &BTreeSet<String>) -> Result<BTreeMap<String, Vec<i64>>> {
         self.counts.retain(|topic, (_, until)| topics.contains(topic) && *until > Instant::now());
         let ends = self.ask(topics);
-        // Nobody else takes the reports of lost connections from the queue.
-        while self.client.poll(Duration::ZERO).is_some() {}
-        ends.inspect_err(|_| self.counts.clear()).map_err(|error| self.settings.explain(error))
+        self.probe.answer(ends).inspect_err(|_| self.counts.clear())
     }
 
     fn ask(&mut self, topics: &BTreeSet<String>) -> KafkaResult<BTreeMap<String, Vec<i64>>> {
@@ -44,7 +41,7 @@ impl Sampler {
         let mut ends: BTreeMap<String, Vec<Option<i64>>> = BTreeMap::new();
         if wanted.count() > 0 {
             wanted.set_all_offsets(Offset::End)?;
-            for at in self.client.offsets_for_times(wanted, PATIENCE)?.elements() {
+            for at in self.probe.consumer().offsets_for_times(wanted, PATIENCE)?.elements() {
                 let partitions = ends.entry(at.topic().into()).or_default();
                 partitions.resize(partitions.len().max(at.partition() as usize + 1), None);
                 partitions[at.partition() as usize] = at.error().ok().and(offset(at.offset()));
@@ -61,7 +58,7 @@ impl Sampler {
         if let Some((count, _)) = self.counts.get(topic) {
             return Ok(*count);
         }
-        let metadata = self.client.fetch_metadata(Some(topic), PATIENCE)?;
+        let metadata = self.probe.consumer().fetch_metadata(Some(topic), PATIENCE)?;
         let partitions = metadata.topics().first().map_or(&[][..], |topic| topic.partitions());
         let leaderless = partitions.iter().any(|partition| {
             partition.leader() < 0 || partition.error().map(Into::into) == Some(RDKafkaErrorCode::LeaderNotAvailable)
@@ -74,6 +71,6 @@ impl Sampler {
 
     /// By group. One that does not answer is left out.
     pub fn commits(&self, groups: &[&str]) -> BTreeMap<String, Commits> {
-        committed::of_groups(self.client.client(), groups)
+        committed::of_groups(self.probe.consumer().client(), groups)
     }
 }

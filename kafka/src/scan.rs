@@ -11,6 +11,9 @@ use rdkafka::{Message, Offset, TopicPartitionList};
 
 use crate::{Admin, Quiet, Result, passes};
 
+/// librdkafka wants a group, and asks for its coordinator. Nothing joins it or commits to it.
+const GROUP: &str = "tailrace.scan";
+
 pub struct Scan {
     /// There is none if there is nothing to read and nothing to follow.
     consumer: Option<BaseConsumer<Quiet>>,
@@ -33,7 +36,7 @@ impl Scan {
         }
         let mut consumer = None;
         if follows || !behind.is_empty() {
-            let mut config = admin.settings.consumer(&format!("{topic}.scan"));
+            let mut config = admin.settings.consumer(GROUP);
             config.set("fetch.wait.max.ms", if follows { "100" } else { "5" });
             consumer
                 .insert(config.create_with_context::<_, BaseConsumer<Quiet>>(Quiet)?)

@@ -21,10 +21,12 @@ pub const SEQUENCE: &str = "_tailrace_sequence";
 pub const KEY: &str = "_tailrace_key";
 pub const FILE: &str = "_tailrace_file";
 pub const HEADER: &str = "_tailrace_header";
+/// How the record's file spells its values.
+pub const STYLE: &str = "_tailrace_style";
 
 pub static ORIGIN: LazyLock<Fields> = LazyLock::new(|| {
     let numbers = [PARTITION, OFFSET, TIMESTAMP, SEQUENCE].map(|name| (name, DataType::Int64));
-    let others = [(KEY, DataType::Binary), (FILE, DataType::Utf8), (HEADER, DataType::Binary)];
+    let others = [(KEY, DataType::Binary), (FILE, DataType::Utf8), (HEADER, DataType::Binary), (STYLE, DataType::Utf8)];
     numbers.into_iter().chain(others).map(|(name, kind)| Field::new(name, kind, true)).collect()
 });
 

@@ -35,6 +35,8 @@ pub struct Config {
     /// Tells this replica from the others.
     pub identity: String,
     pub kafka: tailrace_kafka::Settings,
+    /// The Secret, in each namespace, with the pods' credentials for Kafka.
+    pub kafka_secret: Option<String>,
     /// The image that holds this release of `tailrace`.
     pub image: String,
     pub image_pull_policy: String,

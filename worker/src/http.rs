@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
-use reqwest::{Client, StatusCode};
+use reqwest::{Client, StatusCode, Url};
 use tailrace_engine::plan::{Piece, Template};
 
 use crate::{Error, Result};
@@ -43,10 +43,22 @@ pub fn expand(text: &str, encode: impl Fn(&str, String) -> String) -> Result<Str
 
 /// A variable is a whole URL, or else one value within it.
 pub fn database_url(text: &str) -> Result<String> {
+    const SPECIAL: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
     expand(text, |before, value| match before.contains("://") {
-        true => utf8_percent_encode(&value, NON_ALPHANUMERIC).to_string(),
+        true => utf8_percent_encode(&value, SPECIAL).to_string(),
         false => value,
     })
+}
+
+/// The URL is left out of the error, as it may hold a secret.
+pub fn server_url(text: &str) -> Result<Url> {
+    Url::parse(&database_url(text)?).map_err(|error| Error::Fatal(format!("the URL is not valid: {error}")))
+}
+
+/// The user and the password.
+pub fn credentials(url: &Url) -> Option<(String, String)> {
+    let plain = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    (!url.username().is_empty()).then(|| (plain(url.username()), plain(url.password().unwrap_or_default())))
 }
 
 /// It follows no redirect, which could take the headers elsewhere.

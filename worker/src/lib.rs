@@ -7,7 +7,9 @@ mod health;
 mod http;
 pub mod log;
 mod metrics;
+mod mysql;
 mod postgres;
+mod program;
 mod run;
 mod server;
 mod sink;
@@ -15,7 +17,7 @@ mod source;
 
 pub use archive::Archiver;
 pub use context::{Context, Observer, Options, Stop, Uploads};
-pub use format::{Encoder, quote_into};
+pub use format::{Decoder, Encoder, FileReader, protobuf, quote_into};
 pub use health::Health;
 pub use http::choose_cryptography;
 pub use metrics::{Metrics, Totals};

@@ -83,9 +83,13 @@ impl Manifests {
         let problems = match (version, kind) {
             (API_VERSION, "Pipeline") => add(&mut self.pipelines, &location),
             (API_VERSION, "Zone") => add(&mut self.zones, &location),
-            (_, "List") => {
-                for (index, item) in location.value["items"].as_array().into_iter().flatten().enumerate() {
-                    let root = location.root.join("items").join(index);
+            _ if ["List", "PipelineList", "ZoneList"].contains(&kind) || location.value.is_array() => {
+                let (list, at) = match location.value.is_array() {
+                    true => (&location.value, location.root.clone()),
+                    false => (&location.value["items"], location.root.join("items")),
+                };
+                for (index, item) in list.as_array().into_iter().flatten().enumerate() {
+                    let root = at.join(index);
                     self.add(Location { root, value: item.clone(), ..location.clone() });
                 }
                 vec![]

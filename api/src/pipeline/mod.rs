@@ -1,5 +1,9 @@
 //! The `Pipeline` resource.
 
+mod dialect;
+mod exec;
+mod feed;
+mod format;
 mod lookup;
 mod pod;
 mod pull;
@@ -20,7 +24,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{DatasetName, NAME, Span};
 pub use {
-    lookup::*, pod::*, pull::*, run::*, scaling::*, sink::*, source::*, stateful::*, status::*, step::*, window::*,
+    dialect::*, exec::*, feed::*, format::*, lookup::*, pod::*, pull::*, run::*, scaling::*, sink::*, source::*,
+    stateful::*, status::*, step::*, window::*,
 };
 
 /// A Pipeline reads records, passes them through steps and writes the results, exactly once.
@@ -66,6 +71,9 @@ pub struct PipelineSpec {
     /// Recomputes the pipeline from history, with new state, and replaces its datasets and those computed from them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub replay: Option<Replay>,
+    /// The registry for messages in `avro`, `protobuf` and `json-schema`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub schema_registry: Option<SchemaRegistry>,
     /// Keyed data that every worker holds in memory. A `sql` step joins with a table by its name.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 64), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]

@@ -23,6 +23,10 @@ pub struct PodSettings {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(min = 1))]
     pub image: Option<String>,
+    /// The folder in which programs run, and from which relative paths start.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(pattern("^/"))]
+    pub working_dir: Option<String>,
     /// Secrets with credentials for pulling `image`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub image_pull_secrets: Vec<LocalObjectReference>,
@@ -111,6 +115,7 @@ impl PodSettings {
         self.tolerations.extend(top.tolerations);
         Self {
             image: top.image.or(self.image),
+            working_dir: top.working_dir.or(self.working_dir),
             resources: top.resources.or(self.resources),
             priority_class_name: top.priority_class_name.or(self.priority_class_name),
             ..self

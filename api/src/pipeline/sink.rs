@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{Format, TOPIC, exactly_one, only};
 use crate::DatasetName;
 
-const KINDS: &[&str] = &["dataset", "kafka", "file", "log", "webhook", "postgres"];
+const KINDS: &[&str] = &["dataset", "kafka", "file", "log", "webhook", "postgres", "mysql", "cassandra"];
 
 /// One kind of sink.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -31,7 +31,13 @@ pub struct Sink {
     pub webhook: Option<WebhookSink>,
     /// Writes committed rows to a PostgreSQL table, exactly once.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub postgres: Option<PostgresSink>,
+    pub postgres: Option<TableSink>,
+    /// Writes committed rows to a table of MySQL or MariaDB, exactly once.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mysql: Option<TableSink>,
+    /// Writes committed rows to a Cassandra table by their key, so that a repeat changes nothing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cassandra: Option<TableSink>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -41,7 +47,9 @@ pub enum SinkKind<'a> {
     File(&'a FileSink),
     Log,
     Webhook(&'a WebhookSink),
-    Postgres(&'a PostgresSink),
+    Postgres(&'a TableSink),
+    Mysql(&'a TableSink),
+    Cassandra(&'a TableSink),
 }
 
 impl Sink {
@@ -53,6 +61,8 @@ impl Sink {
             self.log.as_ref().map(|_| SinkKind::Log),
             self.webhook.as_ref().map(SinkKind::Webhook),
             self.postgres.as_ref().map(SinkKind::Postgres),
+            self.mysql.as_ref().map(SinkKind::Mysql),
+            self.cassandra.as_ref().map(SinkKind::Cassandra),
         ];
         only(KINDS, variants)
     }
@@ -69,7 +79,11 @@ pub struct KafkaSink {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 32))]
     pub key: Vec<String>,
-    /// How a row is written: `json`, `csv` (without a header) or `text` (of a row with one column).
+    /// For each header of a message, the column that holds its value.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub headers: BTreeMap<String, String>,
+    /// How a row is written: `json`, `csv` (without a header), `text` (of a row with one column), or with a
+    /// `schemaRegistry`, `avro`, `protobuf` or `json-schema`.
     #[serde(default)]
     pub format: Format,
 }
@@ -100,11 +114,11 @@ pub struct WebhookSink {
     pub headers: BTreeMap<String, String>,
 }
 
-/// A PostgreSQL table to write.
+/// A database table to write.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct PostgresSink {
-    /// The database, such as `postgres://app:${PASSWORD}@db/shop`. `${NAME}` stands for an environment variable of
-    /// the pod.
+pub struct TableSink {
+    /// The database, such as `postgres://app:${PASSWORD}@db/shop`, `mysql://db/shop` or `cassandra://db/KEYSPACE`.
+    /// `${NAME}` stands for an environment variable of the pod.
     #[schemars(length(min = 1, max = 4096))]
     pub url: String,
     /// The table, as `name` or `schema.name`. It is created if it is missing.

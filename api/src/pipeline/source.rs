@@ -1,14 +1,20 @@
 //! Where a stage's or table's records come from.
 
-use std::{collections::BTreeMap, fmt};
+use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{HttpSource, MongoSource, SqlSource, exactly_one, only};
+use super::{
+    AmqpSource, Dialect, ExecSource, Format, HttpSource, MongoSource, MqttSource, SqlSource, TcpSource, exactly_one,
+    only,
+};
 use crate::{DatasetName, NAME, Span};
 
-const KINDS: &[&str] = &["kafka", "stage", "dataset", "file", "upload", "http", "postgres", "mysql", "mongodb"];
+const KINDS: &[&str] = &[
+    "kafka", "stage", "dataset", "file", "upload", "http", "postgres", "mysql", "mongodb", "tcp", "amqp", "mqtt",
+    "exec",
+];
 pub(crate) const TOPIC: &str = "^[-._a-zA-Z0-9]+$";
 
 /// One kind of source, beside the fields that say how its records are read.
@@ -46,17 +52,32 @@ pub struct Source {
     /// Reads a collection of MongoDB.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mongodb: Option<MongoSource>,
-    /// How records are written: `json` (the default; an object per message or line), `csv` or `text` (each line
-    /// fills one column, which is called `line` unless `schema` names it).
+    /// Takes lines from a socket. Write `tcp: {}` to listen.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tcp: Option<TcpSource>,
+    /// Takes the messages of an AMQP queue, at least once.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub amqp: Option<AmqpSource>,
+    /// Subscribes to an MQTT topic, at least once.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mqtt: Option<MqttSource>,
+    /// Reads the output of a program.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exec: Option<ExecSource>,
+    /// How records are written: `json` (the default), `csv`, or `text` (each line fills one column, which is called
+    /// `line` unless `schema` names it). Files may also be `parquet` or `avro`, and with a `schemaRegistry`, messages
+    /// `avro`, `protobuf` or `json-schema`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub format: Option<Format>,
     /// Whether CSV starts with a line of names. The default is true for files and uploads, and false for messages.
     /// Without a header, cells fill the columns in order.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub header: Option<bool>,
+    #[serde(flatten)]
+    pub dialect: Dialect,
     /// SQL column definitions, such as `id BIGINT NOT NULL, tags ARRAY<VARCHAR>`. Fields fill columns by name,
-    /// ignoring case, spaces and punctuation. The columns `_file`, `_key`, `_partition`, `_offset` and `_timestamp`
-    /// say where a record came from. Without a schema, records pass through untyped.
+    /// ignoring case, spaces and punctuation. The columns `_file`, `_key`, `_partition`, `_offset`, `_timestamp`
+    /// and `_headers` say where a record came from. Without a schema, records pass through untyped.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(min = 1, max = 65536))]
     pub schema: Option<String>,
@@ -114,7 +135,7 @@ pub struct EventTime {
     pub max_ahead: Span,
 }
 
-fn one_minute() -> Span {
+pub(super) fn one_minute() -> Span {
     Span::millis(60_000)
 }
 
@@ -142,6 +163,10 @@ pub enum SourceKind<'a> {
     Postgres(&'a SqlSource),
     Mysql(&'a SqlSource),
     Mongodb(&'a MongoSource),
+    Tcp(&'a TcpSource),
+    Amqp(&'a AmqpSource),
+    Mqtt(&'a MqttSource),
+    Exec(&'a ExecSource),
 }
 
 impl Source {
@@ -156,13 +181,22 @@ impl Source {
             self.postgres.as_ref().map(SourceKind::Postgres),
             self.mysql.as_ref().map(SourceKind::Mysql),
             self.mongodb.as_ref().map(SourceKind::Mongodb),
+            self.tcp.as_ref().map(SourceKind::Tcp),
+            self.amqp.as_ref().map(SourceKind::Amqp),
+            self.mqtt.as_ref().map(SourceKind::Mqtt),
+            self.exec.as_ref().map(SourceKind::Exec),
         ];
         only(KINDS, variants)
     }
 
     /// Whether it can be read on demand.
     pub fn is_pulled(&self) -> bool {
-        self.is_driven() && self.upload.is_none()
+        self.is_driven() && self.upload.is_none() && !self.is_fed()
+    }
+
+    /// Whether it is outside Kafka, and its records come one by one and not in runs.
+    pub fn is_fed(&self) -> bool {
+        self.tcp.is_some() || self.amqp.is_some() || self.mqtt.is_some() || self.exec.as_ref().is_some_and(|e| e.stream)
     }
 
     /// Whether it is outside Kafka.
@@ -201,22 +235,3 @@ pub struct FileSource {
 /// Files sent over HTTP.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct UploadSource {}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Format {
-    #[default]
-    Json,
-    Csv,
-    Text,
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(match self {
-            Self::Json => "json",
-            Self::Csv => "csv",
-            Self::Text => "text",
-        })
-    }
-}

@@ -67,7 +67,7 @@ pub struct StageStatus {
     /// Why one of its pods cannot start, or last failed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_failure: Option<String>,
-    /// Where it takes uploads, inside the cluster.
+    /// Where it takes uploads or lines, inside the cluster.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub url: Option<String>,
     /// How often it has been replayed, by its own pipeline or by those that it reads.

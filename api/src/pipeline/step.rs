@@ -3,11 +3,11 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Aggregate, Dedupe, Http, Join, Nearby, Over, exactly_one, only};
+use super::{Aggregate, Dedupe, Exec, Http, Join, Nearby, Over, exactly_one, only};
 use crate::DatasetName;
 
 const KINDS: &[&str] =
-    &["sql", "flatten", "expect", "publish", "dedupe", "aggregate", "over", "join", "nearby", "http"];
+    &["sql", "flatten", "expect", "publish", "dedupe", "aggregate", "over", "join", "nearby", "http", "exec"];
 
 /// One thing that happens to each row.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -46,6 +46,9 @@ pub struct Step {
     /// Looks each row up in an HTTP API, through a cache.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub http: Option<Http>,
+    /// Passes the rows through a program.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exec: Option<Exec>,
 }
 
 /// Flattening has no settings.
@@ -64,6 +67,7 @@ pub enum StepKind<'a> {
     Join(&'a Join),
     Nearby(&'a Nearby),
     Http(&'a Http),
+    Exec(&'a Exec),
 }
 
 impl Step {
@@ -79,6 +83,7 @@ impl Step {
             self.join.as_ref().map(StepKind::Join),
             self.nearby.as_ref().map(StepKind::Nearby),
             self.http.as_ref().map(StepKind::Http),
+            self.exec.as_ref().map(StepKind::Exec),
         ];
         only(KINDS, variants)
     }

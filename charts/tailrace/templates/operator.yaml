@@ -1,3 +1,12 @@
+{{- with .Values.kafka }}
+{{- if and (or .tls .sasl) (not .bootstrapServers) }}
+{{- fail "the trial broker has neither TLS nor SASL; set kafka.bootstrapServers" }}
+{{- else if and .sasl (not .secret) }}
+{{- fail "kafka.sasl needs kafka.secret, with the entries username and password" }}
+{{- else if and .secret (not (or .tls .sasl)) }}
+{{- fail "kafka.secret is used only with kafka.tls or kafka.sasl" }}
+{{- end }}
+{{- end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -32,6 +41,25 @@ spec:
             - operator
             - --namespace={{ .Release.Namespace }}
             - {{ printf "--kafka=%s" (.Values.kafka.bootstrapServers | default (include "tailrace.trialKafka" .)) | quote }}
+            {{- with .Values.kafka }}
+            - --kafka-compression={{ .compression }}
+            {{- if .tls }}
+            - --kafka-tls
+            {{- end }}
+            {{- if .sasl }}
+            - --kafka-sasl={{ .sasl }}
+            {{- end }}
+            {{- if .secret }}
+            - {{ printf "--kafka-secret=%s" .secret | quote }}
+            - --kafka-credentials=/kafka
+            {{- end }}
+            {{- if .replicationFactor }}
+            - --kafka-replication-factor={{ .replicationFactor }}
+            {{- end }}
+            {{- range $name, $value := .topicConfig }}
+            - {{ printf "--kafka-topic-config=%s=%s" $name (kindIs "string" $value | ternary $value (toJson $value)) | quote }}
+            {{- end }}
+            {{- end }}
             - {{ printf "--image=%s" (include "tailrace.image" .) | quote }}
             - --image-pull-policy={{ .Values.image.pullPolicy }}
             - {{ printf "--pod=%s" (toJson .Values.pod) | quote }}
@@ -46,6 +74,10 @@ spec:
           resources: {{ toJson .Values.operator.resources }}
           securityContext: {{ include "tailrace.confined" . }}
           terminationMessagePolicy: FallbackToLogsOnError
+          {{- with .Values.kafka.secret }}
+          volumeMounts: [{name: kafka, mountPath: /kafka, readOnly: true}]
+      volumes: [{name: kafka, secret: {secretName: {{ quote . }}}}]
+          {{- end }}
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

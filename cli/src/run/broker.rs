@@ -7,7 +7,7 @@ use std::time::Duration;
 use anyhow::Result;
 use tailrace_engine::names::prefix;
 use tailrace_engine::plan::{PipelinePlan, StagePlan, ZonePlan, retiring_topics, state_conflict};
-use tailrace_kafka::{Admin, Settings};
+use tailrace_kafka::Admin;
 use tailrace_worker::log::KafkaLog;
 use tailrace_worker::{Context, Options, run_stages};
 use tokio::runtime::Runtime;
@@ -26,7 +26,7 @@ pub fn prepare(
 ) -> Result<(Context, Folder)> {
     let (folder, admin) = (
         Folder::open(&place::own_folder(args.lake.as_deref()))?,
-        Arc::new(Admin::new(&Settings { bootstrap_servers: servers.into() })?),
+        Arc::new(Admin::new(&args.client.settings(servers))?),
     );
     let context = |options: Options| {
         Context::new(

@@ -71,12 +71,13 @@ impl Folder {
         if address.port() != 0 {
             address.set_port(address.port().wrapping_add(1));
         }
-        eprintln!(
-            "stage {:?} takes uploads at http://{}/NAME with the token in {}",
-            stage.stage,
-            listener.local_addr()?,
-            token.display()
-        );
+        let (name, place) = (&stage.stage, listener.local_addr()?);
+        match stage.takes_uploads() {
+            true => {
+                eprintln!("stage {name:?} takes uploads at http://{place}/NAME with the token in {}", token.display())
+            }
+            false => eprintln!("stage {name:?} takes lines at tcp://{place}"),
+        }
         Ok(Uploads { listener, token, spool: self.folder.clone() })
     }
 }

@@ -142,11 +142,13 @@ fn check_fed(plans: &[PipelinePlan], stored: &Stored) -> Result<()> {
         drivers().filter(|stage| stage.segments[0].input == Input::Files(Vec::new())).map(|s| &s.stage).collect();
     match unfed.first() {
         Some(name) if unfed.len() == drivers().count() => {
-            misuse(format!("stage {name:?} takes uploads; give it --input {name}=FILE"))
+            misuse(format!("stage {name:?} waits for others to send; give it --input {name}=FILE, or use --kafka"))
         }
         _ if drivers().count() == 0 => misuse("the stages read only each other's topics; give one --input NAME=FILE"),
         _ => {
-            unfed.iter().for_each(|name| eprintln!("note: stage {name:?} takes uploads and has no --input"));
+            unfed
+                .iter()
+                .for_each(|name| eprintln!("note: stage {name:?} waits for others to send, and has no --input"));
             Ok(())
         }
     }

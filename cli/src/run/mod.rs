@@ -47,7 +47,7 @@ pub struct Args {
     /// The namespace in the names of topics and groups
     #[arg(short, long, default_value = "default", value_parser = namespace)]
     namespace: String,
-    /// Where the first stage that takes uploads listens; each further one takes the next port
+    /// Where the first stage that takes uploads or lines listens; each further one takes the next port
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8080", requires = "kafka")]
     listen: SocketAddr,
     /// Serves /metrics, /healthz and /readyz there
@@ -56,6 +56,8 @@ pub struct Args {
     /// Stops with a message before the process uses this much memory
     #[arg(long, value_name = "MIB")]
     memory_limit: Option<u32>,
+    #[command(flatten)]
+    client: crate::kafka::Args,
 }
 
 fn namespace(text: &str) -> Result<String, &'static str> {
@@ -102,8 +104,7 @@ pub fn main(args: &Args) -> Result<()> {
     let (mut stages, mut address, began) = (Vec::new(), args.listen, Instant::now());
     let drives = folder.as_ref().is_none_or(|folder| folder.drives);
     for stage in plans.iter().flat_map(|plan| &plan.stages).filter(|stage| drives || !stage.is_driver()) {
-        let uploads =
-            folder.as_ref().filter(|_| stage.takes_uploads()).map(|folder| folder.uploads(stage, &mut address));
+        let uploads = folder.as_ref().filter(|_| stage.listens()).map(|folder| folder.uploads(stage, &mut address));
         stages.push((stage, uploads.transpose()?));
     }
     let archiver = |plan| Some(Archiver { plan, store: lake.as_ref()?.store.within(&plan.zone), door: None });

@@ -81,10 +81,10 @@ impl Suite {
                 error.path().iter().map(|part| part.to_string().trim_matches(['[', ']']).into()).collect();
             misuse(format!("{}:{}: {error}", file.display(), yaml::line(text, index, &path)))
         })?;
-        suite.file = file.into();
+        suite.file = std::path::absolute(file)?;
         suite.manifests = suite.manifests.iter().map(|path| suite.beside(path)).collect();
         if suite.manifests.is_empty() {
-            suite.manifests.push(file.into());
+            suite.manifests.push(suite.file.clone());
         }
         for rows in suite.cases.iter_mut().flat_map(|case| case.expect.values_mut().chain([&mut case.dead_letters])) {
             *rows = std::mem::take(rows).into_iter().flat_map(copies).collect();
@@ -93,6 +93,12 @@ impl Suite {
             Some(case) => misuse(format!("{}: the case {:?} expects nothing", file.display(), case.name)),
             None => Ok(suite),
         }
+    }
+
+    /// Where the programs of `exec` steps are started: beside the first manifest.
+    pub fn folder(&self) -> &Path {
+        let first = self.manifests.first().unwrap_or(&self.file);
+        if first.is_dir() { first } else { first.parent().unwrap_or(first) }
     }
 
     pub fn beside(&self, path: &Path) -> PathBuf {

@@ -53,10 +53,10 @@ pub fn main(args: &Args) -> Result<()> {
     let (mut files, runtime) = (Vec::new(), process::runtime()?);
     args.paths.iter().try_for_each(|path| find(path, &mut files))?;
     let (mut passed, mut failed, mut out) = (0, 0, std::io::stdout());
-    for file in &files {
-        let suite = Suite::read(file)?;
+    let suites = files.iter().map(|file| Suite::read(file)).collect::<Result<Vec<_>>>()?;
+    for (file, suite) in files.iter().zip(&suites) {
         for case in suite.cases.iter().filter(|case| args.only.as_ref().is_none_or(|only| case.name.contains(only))) {
-            let differences = check(&suite, case, &runtime)?;
+            let differences = check(suite, case, &runtime)?;
             writeln!(
                 out,
                 "{} {}: {}",
@@ -78,6 +78,7 @@ pub fn main(args: &Args) -> Result<()> {
 /// What differs from the expected, under the first conditions where anything does.
 fn check(suite: &Suite, case: &Case, runtime: &tokio::runtime::Runtime) -> Result<Vec<String>> {
     let rehearsal = rehearse::Rehearsal::new(suite, case)?;
+    std::env::set_current_dir(suite.folder())?;
     let (differences, records) = rehearsal.run(Stress::default(), runtime)?;
     if !differences.is_empty() || !case.stress || records > STRESSED_UP_TO {
         return Ok(differences);

@@ -60,7 +60,7 @@ fn batches(messages: impl Iterator<Item = (u32, Option<String>, Option<String>, 
         }
         let meta = Meta {
             sequence: Some(sequence),
-            file: file.map(|name| Arc::new(File { name, header: None })),
+            file: file.map(|name| Arc::new(File { name, ..File::default() })),
             ..Meta::default()
         };
         let (key, payload) = (key.as_deref().map(str::as_bytes), payload.as_deref().map(str::as_bytes));
@@ -104,7 +104,7 @@ impl<'a> Rehearsal<'a> {
         let mut plans = project.plan(project.catalog("default"))?;
         for stage in plans.iter_mut().flat_map(|plan| &mut plan.stages) {
             stage.delivery = None;
-            if matches!(stage.segments[0].input, Input::Pull(_)) {
+            if matches!(stage.segments[0].input, Input::Pull(_) | Input::Feed(_)) {
                 stage.segments[0].input = Input::Files(Vec::new());
             }
         }

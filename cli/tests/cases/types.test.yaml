@@ -59,7 +59,7 @@ cases:
         - {money: -0.01, at: *ten}
         - {money: 0.0, at: *ten}
         - {money: 123.45, at: *ten}
-    deadLetters: [{reason: is not DECIMAL}, {reason: '"23:59:60" is not TIME'}, {reason: is not TIMESTAMP}]
+    deadLetters: [{reason: is not DECIMAL}, {reason: '"23:59:60" is not TIME'}, {reason: set dateOrder}]
 
   - name: what does not fit is never a null
     given:
@@ -83,9 +83,9 @@ cases:
       - {reason: '"1.5" is not INT'}
       - {reason: '"128" is not TINYINT'}
       - {reason: "is not DECIMAL(6, 2)"}
-      - {reason: '"1,234" is not DOUBLE'}
+      - {reason: '"1,234" may have a decimal mark'}
       - {reason: is not BOOLEAN}
-      - {_count: 2, reason: is not DATE}
+      - {_count: 2, reason: set dateOrder}
       - {reason: is not TIMESTAMP}
       - {reason: 'column "grid": "x" is not INT'}
       - {reason: 'column "Odd name.a.b"'}

@@ -7,14 +7,14 @@ use crate::{Desk, Ran, pipeline};
 
 const TYPED: &str = "schema: 'id BIGINT NOT NULL, full_name TEXT'";
 
-fn run(settings: &str, content: impl AsRef<[u8]>) -> (Ran, Vec<Value>) {
+pub fn load(settings: &str, content: impl AsRef<[u8]>) -> (Ran, Vec<Value>) {
     let desk = Desk::new();
     desk.write("p.yaml", pipeline(&format!("  stages: [{{name: s, source: {{file: {{path: in}}, {settings}}}}}]")));
     let ran = desk.write("in", content).tailrace("run -f p.yaml --dead-letters dead");
     (ran, json_lines(&desk.read("dead")))
 }
 
-fn utf16(text: &str) -> Vec<u8> {
+pub fn utf16(text: &str) -> Vec<u8> {
     format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect()
 }
 
@@ -36,21 +36,21 @@ fn marks_line_ends_and_the_spelling_of_names_change_nothing() {
             format!("\u{feff}{text}"),
         ];
         for content in ends.map(String::into_bytes).into_iter().chain([utf16(text)]) {
-            let (ran, dead) = run(&format!("format: {format}, {TYPED}"), &content);
+            let (ran, dead) = load(&format!("format: {format}, {TYPED}"), &content);
             assert_eq!((ran.rows(), dead), (rows.to_vec(), vec![]), "{:?}", String::from_utf8_lossy(&content));
         }
     }
-    let (ran, _) = run(&format!("format: csv, {TYPED}"), "id;full name\n1;Ann, \"A\"\n2;\n3;NA");
+    let (ran, _) = load(&format!("format: csv, {TYPED}"), "id;full name\n1;Ann, \"A\"\n2;\n3;NA");
     assert_eq!(ran.rows(), rows);
 }
 
 #[test]
 fn without_a_schema_csv_becomes_text_and_json_stays_as_it_is() {
-    let (ran, _) = run("format: csv", "\u{feff}Post code,,Post code\r\n01067,,\"a\r\nb\"\r\n");
+    let (ran, _) = load("format: csv", "\u{feff}Post code,,Post code\r\n01067,,\"a\r\nb\"\r\n");
     assert_eq!(ran.rows(), [json!({"Post code": "01067", "column_2": null, "Post code_3": "a\r\nb"})]);
-    let (ran, dead) = run("format: json", "{ \"B\": 1.50, \"a\": 12345678901234567890123 }\n{broken\n[1]\n");
+    let (ran, dead) = load("format: json", "{ \"B\": 1.50, \"a\": 12345678901234567890123 }\n{broken\n[1]\n");
     assert_eq!((ran.stdout.as_str(), dead.len()), ("{ \"B\": 1.50, \"a\": 12345678901234567890123 }\n", 2));
-    let (ran, _) = run("format: text", "\u{feff}\"one\r\n\r\n two ");
+    let (ran, _) = load("format: text", "\u{feff}\"one\r\n\r\n two ");
     assert_eq!(ran.rows(), [json!({"line": "\"one"}), json!({"line": ""}), json!({"line": " two "})]);
 }
 
@@ -58,16 +58,16 @@ fn without_a_schema_csv_becomes_text_and_json_stays_as_it_is() {
 fn a_bad_record_keeps_its_bytes_and_its_neighbours_arrive() {
     let large = format!("8,{}\n", "x".repeat(1 << 20));
     let content = [
-        b"id,full_name\n1,a\nx,b\n,c\n2,\"stray\n3,d\n4,\"two\nlines\"\n5\n6,\xff\n7,e,f\n",
+        b"id,full_name\n1,\xc3\xa4\nx,b\n,c\n2,\"stray\n3,d\n4,\"two\nlines\"\n5\n6,\xff\n7,e,f\n",
         large.as_bytes(),
         b"9,\"open",
     ]
     .concat();
-    let (ran, dead) = run(&format!("format: csv, {TYPED}"), content);
+    let (ran, dead) = load(&format!("format: csv, {TYPED}"), content);
     assert_eq!(
         ran.rows(),
         [
-            json!({"id": 1, "full_name": "a"}),
+            json!({"id": 1, "full_name": "ä"}),
             json!({"id": 3, "full_name": "d"}),
             json!({"id": 4, "full_name": "two\nlines"})
         ]
@@ -102,7 +102,7 @@ fn a_bad_record_keeps_its_bytes_and_its_neighbours_arrive() {
 fn json_nests_at_most_128_deep() {
     let nested =
         |depth: usize| format!("{{\"id\": {depth}, \"a\": {}{}}}\n", "[".repeat(depth - 1), "]".repeat(depth - 1));
-    let (ran, dead) = run(TYPED, [128, 129, 100_000].map(nested).concat());
+    let (ran, dead) = load(TYPED, [128, 129, 100_000].map(nested).concat());
     assert_eq!(ran.rows(), [json!({"id": 128, "full_name": null})]);
     assert_eq!(dead.iter().filter(|letter| letter["reason"] == "the JSON nests more than 128 deep").count(), 2);
 }
@@ -110,12 +110,12 @@ fn json_nests_at_most_128_deep() {
 #[test]
 fn a_file_that_does_not_fit_fails_whole() {
     let csv = format!("format: csv, {TYPED}");
-    run(&csv, "idd,full_name\n1,a\n")
+    load(&csv, "idd,full_name\n1,a\n")
         .0
         .fails(1, r#"in: the header lacks the column "id", which is NOT NULL; did you mean "idd"?"#);
-    run("format: csv, schema: id INT", "1\n2\n").0.fails(1, "if it is data, set header: false");
-    run(&csv, "id,Full Name,fullName\n1,a,b\n").0.fails(1, "both fit the column");
-    run(&csv, b"\x1f\x8b\x08\0\0").0.fails(1, "it may be compressed");
+    load("format: csv, schema: id INT", "1\n2\n").0.fails(1, "if it is data, set header: false");
+    load(&csv, "id,Full Name,fullName\n1,a,b\n").0.fails(1, "both fit the column");
+    load(&csv, b"\x1f\x8b\x08\0\0").0.fails(1, "its gzip is damaged or cut off");
 }
 
 #[test]

@@ -2,11 +2,14 @@
 #![allow(clippy::unwrap_used)]
 
 mod cases;
+mod exec;
 mod files;
 mod lake;
+mod orders;
 mod properties;
 mod real_data;
 mod services;
+mod spellings;
 mod validate;
 
 use std::path::PathBuf;

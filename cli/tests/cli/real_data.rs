@@ -127,3 +127,27 @@ fn plugs_gives_the_exact_medians() {
         assert!(rows.iter().map(result).collect::<Value>() == expected, "windows of {size} s");
     }
 }
+
+#[test]
+fn files_with_quirks_give_every_row() {
+    let files = [
+        ("cars/19drivers.csv", "", 8261, ("VEHICLE_ID", "s1")),
+        ("cars/envirocar-track.csv", "", 76, ("time", "2020-02-03T17:23:04")),
+        ("covid/UID_ISO_FIPS_LookUp_Table.csv", "schema: iso2 TEXT", 4153, ("iso2", "NA")),
+        ("covid/countries_of_the_world.csv", "", 226, ("Country", "Afghanistan")),
+        (
+            "plugs/smartgrid-data.txt",
+            "header: false, schema: 'a INT, b TEXT, c INT, d INT, e INT, f INT'",
+            33_628,
+            ("b", "68.451"),
+        ),
+        ("spam/SMSSpamCollection", "header: false", 5574, ("column_1", "spam")),
+    ];
+    for (path, settings, count, (column, value)) in files {
+        let Some(file) = real_data(path) else { return };
+        let stage =
+            format!("  stages: [{{name: s, source: {{file: {{path: {}}}, format: csv, {settings}}}}}]", file.display());
+        let rows = Desk::new().write("p.yaml", pipeline(&stage)).tailrace("run -f p.yaml").rows();
+        assert!(rows.len() == count && rows.iter().any(|row| row[column] == value), "{path}: {}", rows.len());
+    }
+}

@@ -40,7 +40,7 @@ spec:
     # A reading is text with a unit, and may be absent or garbage.
     - name: readings
       source:
-        kafka: {topic: cars}
+        kafka: {topic: cars}    # or amqp: {queue: cars, url: "${AMQP_URL}"}
         schema: >-
           vehicleid VARCHAR NOT NULL, timestamp TIMESTAMP NOT NULL, latitude DOUBLE, longitude DOUBLE,
           readings STRUCT<fuel_level VARCHAR, engine_rpm VARCHAR>
@@ -109,3 +109,4 @@ spec:
     env:
       - {name: ALERT_URL, valueFrom: {secretKeyRef: {name: cars, key: alert-url}}}
       - {name: DATABASE_URL, valueFrom: {secretKeyRef: {name: cars, key: database-url}}}
+      - {name: AMQP_URL, valueFrom: {secretKeyRef: {name: cars, key: amqp-url, optional: true}}}

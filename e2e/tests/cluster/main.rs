@@ -9,6 +9,7 @@ mod operators;
 mod pandemic;
 mod pods;
 mod scaling;
+mod secured;
 mod zones;
 
 fn pipeline(name: &str, spec: &str) -> String {

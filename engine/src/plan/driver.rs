@@ -1,7 +1,10 @@
 //! Plans the sources outside Kafka: what a driver reads, when, and where it records its runs.
 
 use serde::{Deserialize, Serialize};
-use tailrace_api::{DatasetName, Format, HttpSource, MongoSource, Path, Source, SourceKind, SqlSource};
+use tailrace_api::{
+    AmqpSource, DatasetName, ExecSource, Format, HttpSource, MongoSource, MqttSource, Path, Source, SourceKind,
+    SqlSource,
+};
 
 use super::pipeline::Planned;
 use super::stage::{Here, StageBuilder};
@@ -18,6 +21,18 @@ pub enum Pull {
     Postgres(SqlSource),
     Mysql(SqlSource),
     Mongodb(MongoSource),
+    Exec(ExecSource),
+}
+
+/// A source whose records come one by one, without end.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Feed {
+    Listen,
+    Connect(String),
+    Amqp(AmqpSource),
+    Mqtt(MqttSource),
+    Exec(ExecSource),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -42,6 +57,15 @@ pub struct Journal {
 
 fn is_url(path: &str) -> bool {
     path.starts_with("http://") || path.starts_with("https://") || path.starts_with("${")
+}
+
+/// A variable may be the whole URL.
+pub(super) fn check_url(url: &str, scheme: &str) -> Result<(), String> {
+    let starts = [format!("{scheme}://"), format!("{scheme}s://"), "${".into()];
+    match starts.iter().any(|start| url.starts_with(start)) {
+        true => Template::parse(url, false).map(drop),
+        false => Err(format!("the URL must start with {scheme}://, or {scheme}s:// for TLS")),
+    }
 }
 
 /// What a source outside Kafka reads, and how lineage names that. A URL may hold a secret, so it is cut short.
@@ -78,16 +102,58 @@ pub(super) fn input(kind: SourceKind, source: &Source, at: &Path) -> Planned<(In
             filter.map_err(|fault| at.join("mongodb").join("filter").problem(format!("not a JSON object: {fault}")))?;
             (Pull::Mongodb(spec.clone()), format!("mongodb {}", spec.collection))
         }
-        _ => return Ok((Input::Upload, "upload".into())),
+        SourceKind::Exec(spec) if spec.timeout.is_some_and(|timeout| timeout.0.is_zero()) => {
+            return Err(Some(at.join("exec").join("timeout").problem("it must be longer than 0s")));
+        }
+        SourceKind::Exec(spec) if !spec.stream => (Pull::Exec(spec.clone()), program(spec)),
+        pushing => return pushed(pushing, at),
     };
     Ok((Input::Pull(pull), name))
+}
+
+/// Its arguments may hold a secret.
+fn program(spec: &ExecSource) -> String {
+    format!("exec {}", spec.command.first().map_or("", String::as_str))
+}
+
+fn pushed(kind: SourceKind, at: &Path) -> Planned<(Input, String)> {
+    let (feed, name) = match kind {
+        SourceKind::Exec(spec) => (Feed::Exec(spec.clone()), program(spec)),
+        SourceKind::Tcp(tcp) => match &tcp.address {
+            None => (Feed::Listen, "tcp".into()),
+            Some(address) if address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok()) => {
+                (Feed::Connect(address.clone()), format!("tcp {address}"))
+            }
+            Some(_) => return Err(Some(at.join("tcp").join("address").problem("expected HOST:PORT"))),
+        },
+        SourceKind::Amqp(spec) => {
+            check_url(&spec.url, "amqp").at(&at.join("amqp").join("url"))?;
+            (Feed::Amqp(spec.clone()), format!("amqp {}", spec.queue))
+        }
+        SourceKind::Mqtt(spec) => {
+            check_url(&spec.url, "mqtt").at(&at.join("mqtt").join("url"))?;
+            let is_plain = |level: &str| level == "+" || !level.contains(['+', '#']);
+            if spec.topic != "#" && !spec.topic.strip_suffix("/#").unwrap_or(&spec.topic).split('/').all(is_plain) {
+                return Err(Some(
+                    at.join("mqtt").join("topic").problem("+ is a whole level, and # the whole last one"),
+                ));
+            }
+            (Feed::Mqtt(spec.clone()), format!("mqtt {}", spec.topic))
+        }
+        _ => return Ok((Input::Upload, "upload".into())),
+    };
+    Ok((Input::Feed(feed), name))
 }
 
 pub(super) fn check(source: &Source, at: &Path) -> Planned<()> {
     let (snapshot, pulled) = (source.snapshot, source.is_pulled());
     let faults = [
         ("schedule", !source.schedule.is_empty() && !pulled, "only files, APIs and databases are read on a schedule"),
-        ("snapshot", snapshot && !source.is_driven(), "a snapshot is a run of a source outside Kafka"),
+        (
+            "snapshot",
+            snapshot && (!source.is_driven() || source.is_fed()),
+            "a snapshot is a run of a source outside Kafka",
+        ),
         ("snapshot", snapshot && source.key.is_empty(), "snapshots are compared by source.key; set that"),
         ("deletedColumn", snapshot && source.deleted_column.is_some(), "a snapshot deletes the rows that it lacks"),
         ("time", snapshot && source.time.is_some(), "a snapshot's rows come in no order of time"),
@@ -130,7 +196,7 @@ impl StageBuilder<'_, '_> {
     /// A run is recorded in the zone of each table that it fills, or else in the first that its pipeline has.
     pub fn runs(&mut self) -> Option<RunsPlan> {
         let (input, source, catalog) = (&self.segments[0].input, &self.stage.source, self.planner.catalog);
-        input.topic().is_none().then_some(())?;
+        (input.topic().is_none() && !matches!(input, Input::Feed(_))).then_some(())?;
         let stored = |dataset: &&DatasetName| catalog.is_stored(&dataset.zone);
         let topic = |dataset: &DatasetName| names::runs_topic(&catalog.namespace, &dataset.zone);
         let journal = |dataset: &DatasetName| {

@@ -1,9 +1,11 @@
 //! Turns a Pipeline into plans, checking every type. A stage's plan is all that its pods need to run.
 
 mod catalog;
+mod decoding;
 mod driver;
 mod edit;
 mod evolution;
+mod lookup;
 mod op;
 mod pipeline;
 mod protection;
@@ -19,11 +21,11 @@ mod zone;
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
-use tailrace_api::{DatasetContent, DatasetName, PostgresSink, Span, WebhookSink};
+use tailrace_api::{DatasetContent, DatasetName, Span, TableSink, WebhookSink};
 
 use crate::schema::Columns;
 pub use catalog::{Catalog, Dataset, circle, plan_together};
-pub use driver::{Journal, Pull, RunsPlan};
+pub use driver::{Feed, Journal, Pull, RunsPlan};
 pub use edit::{Fingerprint, interrupted, retiring_topics, state_conflict};
 pub use evolution::{BREAKS_READER, broken_reader, check_names, misfit, stored_columns};
 pub use op::*;
@@ -127,6 +129,7 @@ pub enum Input {
     Files(Vec<String>),
     Upload,
     Pull(Pull),
+    Feed(Feed),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -180,18 +183,23 @@ pub enum Target {
         json: bool,
     },
     Webhook(WebhookSink),
-    Postgres {
-        sink: PostgresSink,
-        columns: Columns,
-        key: Vec<usize>,
-    },
+    Postgres(DatabaseTable),
+    Mysql(DatabaseTable),
+    Cassandra(DatabaseTable),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DatabaseTable {
+    pub sink: TableSink,
+    pub columns: Columns,
+    pub key: Vec<usize>,
 }
 
 impl Input {
     pub fn topic(&self) -> Option<&str> {
         match self {
             Self::Topic { name, .. } | Self::Link { topic: name, .. } => Some(name),
-            Self::Files(_) | Self::Upload | Self::Pull(_) => None,
+            Self::Files(_) | Self::Upload | Self::Pull(_) | Self::Feed(_) => None,
         }
     }
 
@@ -231,6 +239,11 @@ impl StagePlan {
 
     pub fn takes_uploads(&self) -> bool {
         self.segments[0].input == Input::Upload
+    }
+
+    /// Whether it has a port for its source.
+    pub fn listens(&self) -> bool {
+        matches!(self.segments[0].input, Input::Upload | Input::Feed(Feed::Listen))
     }
 
     pub fn groups(&self) -> impl Iterator<Item = &str> {

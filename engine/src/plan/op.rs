@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use tailrace_api::{Dedupe, EventTime, Format, Http, Nearby, TimeUnit};
+use tailrace_api::{Dedupe, Dialect, EventTime, Exec, Format, Http, Nearby, SchemaRegistry, TimeUnit};
 
 use super::Fingerprint;
 use crate::schema::Columns;
@@ -46,6 +46,7 @@ pub enum Op {
         added: Columns,
         output: Columns,
     },
+    Exec(ExecPlan),
     Combine(AggregatePlan),
     State(StatePlan),
     Write(Output),
@@ -58,12 +59,27 @@ pub enum Op {
     },
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ExecPlan {
+    pub spec: Exec,
+    pub keep: Vec<usize>,
+    /// What an answer fills.
+    pub answered: Columns,
+    pub output: Columns,
+    /// Whether the output is keyed, so that a row may give at most one.
+    pub single: bool,
+}
+
 /// How records become rows, or untyped JSON.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Decoding {
     pub format: Format,
     pub header: bool,
+    pub dialect: Dialect,
+    /// What each file must be. Its rows are read as JSON.
+    pub container: Option<Format>,
+    pub registry: Option<SchemaRegistry>,
     pub columns: Option<Columns>,
     /// Other names of columns, by the column's own.
     pub aliases: BTreeMap<String, Vec<String>>,
@@ -135,6 +151,10 @@ pub struct Output {
     pub key: Vec<usize>,
     pub kind: OutputKind,
     pub changes: Changes,
+    /// Each header's name and column.
+    pub headers: Vec<(String, usize)>,
+    /// With the schema to register there.
+    pub registry: Option<(SchemaRegistry, String)>,
 }
 
 /// What becomes of rows that are taken back.
@@ -168,6 +188,17 @@ pub struct Link {
     pub side: u8,
     /// The columns that decide a row's partition. Without them, it keeps the one that it has.
     pub by: Option<Vec<usize>>,
+}
+
+impl Decoding {
+    /// The columns that fields fill.
+    pub fn data_columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.columns.as_ref().map_or(0, Columns::width)).filter(|column| !self.origins.contains(column))
+    }
+
+    pub fn encoding(&self) -> Option<&'static encoding_rs::Encoding> {
+        encoding_rs::Encoding::for_label(self.dialect.encoding.as_ref()?.as_bytes())
+    }
 }
 
 impl RowOp {

@@ -54,7 +54,7 @@ pub(super) fn decoded(records: &[Roots], decoding: &Decoding) -> Vec<Roots> {
     let origins = || records.iter().flatten().filter_map(|root| Some(root.rsplit_once('\n')?.0));
     let of = |name: &str| {
         let others = decoding.aliases.get(name).into_iter().flatten().map(String::as_str);
-        let is_whole = name == "_key" || decoding.format == Format::Text;
+        let is_whole = name == "_key" || name == "_headers" || decoding.format == Format::Text;
         let fields = others.chain([if is_whole { WHOLE } else { name }]);
         fields.flat_map(|field| origins().map(move |origin| root(origin, field))).collect()
     };

@@ -65,8 +65,8 @@ impl Planner<'_> {
             _ if through.is_some() => true,
             Input::Link { .. } => opened.stream.generation > 0,
             Input::Topic { history, .. } => source.dataset.is_none() || history.is_some(),
-            Input::Files(_) | Input::Pull(_) => source.upload.is_none(),
-            Input::Upload => false,
+            Input::Files(_) | Input::Pull(_) => source.is_pulled() || !source.is_driven(),
+            Input::Upload | Input::Feed(_) => false,
         };
         let generation = self.inherited(stage).saturating_add(replay.map_or(0, |replay| replay.generation));
         if !repeatable && opened.stream.generation > 0 {

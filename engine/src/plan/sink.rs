@@ -1,11 +1,15 @@
 //! Plans what a stage writes: datasets, Kafka topics, and the topic that feeds a sink outside Kafka.
 
-use tailrace_api::{DatasetContent, DatasetName, Format, KafkaSink, Path, Sink, SinkKind, Tier};
+use tailrace_api::{DatasetContent, DatasetName, Format, KafkaSink, Path, Sink, SinkKind, TableSink, Tier};
 
 use super::catalog::breach;
+use super::driver::check_url;
 use super::pipeline::Planned;
 use super::stage::{Here, StageBuilder};
-use super::{Changes, Delivery, Input, Op, Output, OutputKind, RowOp, Target, Template, TopicKind, evolution, misfit};
+use super::{
+    Changes, DatabaseTable, Delivery, Input, Op, Output, OutputKind, RowOp, Target, Template, TopicKind, evolution,
+    misfit,
+};
 use crate::names::{dataset_topic, digest};
 use crate::schema::{Columns, quoted};
 
@@ -84,7 +88,8 @@ impl StageBuilder<'_, '_> {
         let kind =
             TopicKind::Dataset { retention: zone.filter(|zone| !zone.is_stored()).and_then(|zone| zone.keeps()) };
         self.planner.add_topic(&topic, self.planner.spec.partitions, kind);
-        self.write(topic, Format::Json, self.stream.key().at(at)?, OutputKind::Dataset)?;
+        let output = self.output(topic, Format::Json, self.stream.key().at(at)?, OutputKind::Dataset)?;
+        self.push(Op::Write(output));
         self.print(dataset.to_string());
         Ok(())
     }
@@ -116,10 +121,14 @@ impl StageBuilder<'_, '_> {
         }
     }
 
-    fn write(&mut self, topic: String, format: Format, key: Vec<usize>, kind: OutputKind) -> Planned<()> {
+    fn output(&self, topic: String, format: Format, key: Vec<usize>, kind: OutputKind) -> Planned<Output> {
         let keyed = self.stream.keyed.is_some();
         let format = match (&self.stream.columns, format) {
             (None, Format::Json) => None,
+            (_, Format::Parquet) => return self.fail("Parquet is written by datasets, and by tailrace query"),
+            _ if format.is_registered() && kind != OutputKind::Kafka => {
+                return self.fail(format!("only a kafka sink writes {format}"));
+            }
             (None, _) => {
                 return self.fail(format!("untyped records are JSON; to write {format}, give the source a schema"));
             }
@@ -133,8 +142,7 @@ impl StageBuilder<'_, '_> {
             Ok(_) => Changes::ByKey,
             Err(_) => Changes::All,
         };
-        self.push(Op::Write(Output { topic, format, key, kind, changes }));
-        Ok(())
+        Ok(Output { topic, format, key, kind, changes, headers: Vec::new(), registry: None })
     }
 
     /// The columns of a sink's key. On a keyed stream they must be the stream's own, or deletions would hit other rows.
@@ -160,12 +168,35 @@ impl StageBuilder<'_, '_> {
         }
         self.expose(&format!("the topic {}", sink.topic));
         self.planner.add_topic(&sink.topic, self.planner.spec.partitions, TopicKind::Sink);
-        self.write(sink.topic.clone(), sink.format, self.sink_key(&sink.key)?, OutputKind::Kafka)
+        let mut output = self.output(sink.topic.clone(), sink.format, self.sink_key(&sink.key)?, OutputKind::Kafka)?;
+        for (name, column) in &sink.headers {
+            let at = self.at.join("headers").join(name);
+            if name.starts_with("tailrace.") || name.contains('\0') {
+                return Err(Some(at.problem("a header's name cannot start with `tailrace.`, or hold a NUL")));
+            }
+            output.headers.push((name.clone(), self.stream.typed().at(&at)?.find(column).at(&at)?));
+        }
+        if let Some(registry) = self.planner.registry(sink.format, &self.at)? {
+            let schema = crate::registered::describe(&self.input()?, sink.format).at(&self.at.join("format"))?;
+            output.registry = Some((registry, schema));
+        }
+        self.push(Op::Write(output));
+        Ok(())
+    }
+
+    fn database(&mut self, word: &str, sink: &TableSink) -> Planned<DatabaseTable> {
+        self.at = self.at.join(word);
+        Template::parse(&sink.url, false).at(&self.at.join("url"))?;
+        let (columns, key) = (self.input()?, self.sink_key(&sink.key)?);
+        if self.stream.keyed.is_some() && key.is_empty() {
+            return self.fail("a row that is replaced needs a key column; select a constant and aggregate by it");
+        }
+        Ok(DatabaseTable { sink: sink.clone(), columns, key })
     }
 
     pub fn sink(&mut self, sink: &Sink) -> Planned<()> {
         let root = self.at.clone();
-        let (target, format, key) = match sink.kind().at(&root)? {
+        let (target, format) = match sink.kind().at(&root)? {
             SinkKind::Dataset(dataset) => return self.publish(dataset, &root.join("dataset")),
             SinkKind::Kafka(kafka) => {
                 self.at = root.join("kafka");
@@ -173,7 +204,7 @@ impl StageBuilder<'_, '_> {
             }
             SinkKind::Log => {
                 self.expose("the log");
-                (Target::Log, Format::Json, Vec::new())
+                (Target::Log, Format::Json)
             }
             SinkKind::File(file) => {
                 self.at = root.join("file");
@@ -183,39 +214,39 @@ impl StageBuilder<'_, '_> {
                 let names = self.stream.columns.iter().flat_map(|columns| columns.names());
                 let names = names.chain(self.stream.keyed.as_ref().map(|_| DELETED)).map(String::from).collect();
                 let header = (file.format == Format::Csv).then_some(names);
-                (
-                    Target::File { path: file.path.clone(), header, json: file.format == Format::Json },
-                    file.format,
-                    Vec::new(),
-                )
+                (Target::File { path: file.path.clone(), header, json: file.format == Format::Json }, file.format)
             }
             SinkKind::Webhook(webhook) => {
                 self.at = root.join("webhook");
                 Template::url(&webhook.url, false).at(&self.at.join("url"))?;
                 self.check_headers(&webhook.headers)?;
-                (Target::Webhook(webhook.clone()), Format::Json, Vec::new())
+                (Target::Webhook(webhook.clone()), Format::Json)
             }
-            SinkKind::Postgres(postgres) => {
-                self.at = root.join("postgres");
-                Template::parse(&postgres.url, false).at(&self.at.join("url"))?;
-                let (columns, key) = (self.input()?, self.sink_key(&postgres.key)?);
-                if self.stream.keyed.is_some() && key.is_empty() {
-                    return self
-                        .fail("a row that is replaced needs a key column; select a constant and aggregate by it");
+            SinkKind::Postgres(sink) => (Target::Postgres(self.database("postgres", sink)?), Format::Json),
+            SinkKind::Mysql(sink) => (Target::Mysql(self.database("mysql", sink)?), Format::Json),
+            SinkKind::Cassandra(sink) => {
+                let table = self.database("cassandra", sink)?;
+                check_url(&sink.url, "cassandra").at(&self.at.join("url"))?;
+                if table.key.is_empty() {
+                    return self.fail("each row of Cassandra has a key; name its columns in `key`");
                 }
-                (Target::Postgres { sink: postgres.clone(), columns, key: key.clone() }, Format::Json, key)
+                (Target::Cassandra(table), Format::Json)
             }
         };
         // A file has one writer. Only JSON names its columns, so rows of other columns or formats get another topic.
-        let (partitions, carries) = match &target {
-            Target::File { header, .. } => (1, format!("file {format} {header:?}")),
-            Target::Postgres { columns, key, .. } => (self.planner.spec.partitions, format!("{columns} {key:?}")),
-            Target::Log | Target::Webhook(_) => (self.planner.spec.partitions, String::new()),
+        let (partitions, carries, key) = match &target {
+            Target::File { header, .. } => (1, format!("file {format} {header:?}"), Vec::new()),
+            Target::Postgres(table) | Target::Mysql(table) | Target::Cassandra(table) => {
+                (self.planner.spec.partitions, format!("{} {:?}", table.columns, table.key), table.key.clone())
+            }
+            Target::Log | Target::Webhook(_) => (self.planner.spec.partitions, String::new(), Vec::new()),
         };
         let topic = format!("{}.sink-{}", self.prefix, digest(carries));
         self.planner.add_topic(&topic, partitions, TopicKind::Link);
         self.delivery = Some(Delivery { group: format!("{}._sink", self.prefix), topic: topic.clone(), target });
         let key = if key.is_empty() { self.stream.key().unwrap_or_default() } else { key };
-        self.write(topic, format, key, OutputKind::Delivery)
+        let output = self.output(topic, format, key, OutputKind::Delivery)?;
+        self.push(Op::Write(output));
+        Ok(())
     }
 }

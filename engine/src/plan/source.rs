@@ -1,14 +1,15 @@
 //! Plans where a stage's or table's records come from, and how they are decoded.
 
 use arrow::datatypes::DataType;
-use tailrace_api::{DatasetContent, DatasetName, Format, Path, Source, SourceKind, did_you_mean};
+use tailrace_api::{DatasetName, Dialect, Format, Path, Source, SourceKind, did_you_mean};
 
+use super::decoding::Reading;
 use super::pipeline::{Planned, Planner};
 use super::protection::{decoded, whole};
 use super::stream::Stream;
 use super::{Decoding, History, Input, Replacement, Start, TablePlan, TopicKind, driver};
 use crate::names::{dataset_topic, runs_topic};
-use crate::schema::{Columns, ORIGIN_COLUMNS, fold};
+use crate::schema::Columns;
 
 pub(super) struct Opened {
     pub input: Input,
@@ -75,7 +76,11 @@ impl Planner<'_> {
             }
             outside => {
                 let (input, what) = driver::input(outside, source, at)?;
-                origin = Some(if input == Input::Upload { format!("{what} {}-{name}", self.name) } else { what });
+                origin = Some(if matches!(input, Input::Upload | Input::Feed(super::Feed::Listen)) {
+                    format!("{what} {}-{name}", self.name)
+                } else {
+                    what
+                });
                 input
             }
         };
@@ -94,6 +99,7 @@ impl Planner<'_> {
             Input::Topic { name, .. } => stream.origin = format!("the topic {name}"),
             Input::Upload => stream.origin = "uploads".into(),
             Input::Pull(_) => stream.origin = "runs".into(),
+            Input::Feed(_) => stream.origin = "a feed".into(),
             // A glob has no end, so it can be changed.
             Input::Files(paths) if paths.iter().all(|path| path.contains('*')) => stream.origin = "files".into(),
             Input::Files(paths) => stream.origin = paths.join(", "),
@@ -112,7 +118,10 @@ impl Planner<'_> {
         }
         let decoding = match stream.columns {
             Some(_) => None,
-            None => Some(decoding(source, &input, written.as_ref(), format, at)?),
+            None => {
+                let (written, replaced) = (written.as_ref(), replacement.is_some());
+                Some(self.decoding(&Reading { source, input: &input, written, format, replaced }, at)?)
+            }
         };
         if let (Some(dataset), Some(written), Some(decoding)) = (&source.dataset, &written, &decoding) {
             stream.roots = self.protect_read(dataset, written, decoding, &at.join("dataset"))?;
@@ -156,7 +165,7 @@ impl Planner<'_> {
         let replacement = self.overrides.sources.get(&table.name).filter(|_| !is_stage);
         let Opened { input, mut stream, decoding, key: dataset_key } =
             self.open(&table.name, source, replacement, &at)?;
-        if matches!(&input, Input::Pull(pull) if !matches!(pull, super::Pull::Url(_))) {
+        if matches!(&input, Input::Pull(pull) if !matches!(pull, super::Pull::Url(_))) || source.is_fed() {
             return Err(Some(
                 at.problem("a table cannot poll; let a stage take this source into a dataset, and read that"),
             ));
@@ -192,6 +201,9 @@ pub(super) fn start(text: &str) -> Result<Start, String> {
 
 fn check_link(source: &Source, stream: &Stream, at: &Path) -> Planned<()> {
     let (typed, keyed) = (stream.columns.is_some(), stream.keyed.is_some());
+    if typed && source.dialect != Dialect::default() {
+        return Err(Some(at.problem("the other stage's rows are decoded already, so no way of reading applies")));
+    }
     let misplaced = [
         ("format", source.format.is_some_and(|format| format != Format::Json), "are decoded already"),
         ("header", source.header.is_some(), "are decoded already"),
@@ -212,50 +224,4 @@ pub(super) fn deleted_column(source: &Source, columns: &Columns, at: &Path) -> P
         column if *columns.kind(column) == DataType::Boolean => Ok(Some(column)),
         _ => Err(Some(at.problem(format!("the column {name:?} is not BOOLEAN")))),
     }
-}
-
-fn decoding(
-    source: &Source,
-    input: &Input,
-    written: Option<&DatasetContent>,
-    format: Option<Format>,
-    at: &Path,
-) -> Planned<Decoding> {
-    let parse = |text: &String| text.parse::<Columns>().map_err(|fault| at.join("schema").problem(fault));
-    let theirs = written.and_then(|written| written.schema.as_ref()).map(parse).transpose()?;
-    let stated = source.format.or(written.map(|written| written.format)).unwrap_or_default();
-    if source.header.is_some() && stated != Format::Csv {
-        return Err(Some(at.join("header").problem("only CSV has a header; set format: csv")));
-    }
-    if theirs.is_some() && stated != Format::Json && input.topic().is_some() && format.is_none() {
-        return Err(Some(at.join("format").problem("a typed dataset holds JSON")));
-    }
-    let one_line = || (stated == Format::Text).then(|| parse(&"line VARCHAR".into()));
-    let columns = source.schema.as_ref().map(parse).or(theirs.clone().map(Ok)).or_else(one_line).transpose()?;
-    let header = source.header.unwrap_or(input.topic().is_none());
-    let mut decoding = Decoding { format: format.unwrap_or(stated), header, ..Decoding::default() };
-    let Some(columns) = columns else {
-        let needless = !source.aliases.is_empty();
-        return if needless { Err(Some(at.join("aliases").problem("aliases need a schema"))) } else { Ok(decoding) };
-    };
-
-    for (name, others) in &source.aliases {
-        let column = columns.find(name).map_err(|fault| at.join("aliases").join(name).problem(fault))?;
-        decoding.aliases.insert(columns.name(column).into(), others.clone());
-    }
-    for (column, name) in columns.names().enumerate() {
-        let names = || decoding.aliases.get(name).into_iter().flatten().map(String::as_str).chain([name]);
-        let in_data = |theirs: &Columns| theirs.names().any(|field| names().any(|name| fold(name) == fold(field)));
-        if ORIGIN_COLUMNS.contains(&name) && theirs.as_ref().is_none_or(|theirs| theirs.find(name).is_err()) {
-            decoding.origins.push(column);
-        } else if let Some(theirs) = theirs.as_ref().filter(|theirs| !in_data(theirs)) {
-            let hint = did_you_mean(name, theirs.names());
-            return Err(Some(at.join("schema").problem(format!("the dataset has no column {name:?}{hint}"))));
-        }
-    }
-    if stated == Format::Text && columns.width() - decoding.origins.len() != 1 {
-        return Err(Some(at.join("schema").problem("text fills one column, besides origin columns such as _file")));
-    }
-    decoding.unit = source.time.as_ref().and_then(|time| columns.find(&time.column).ok().zip(time.unit));
-    Ok(Decoding { columns: Some(columns), ..decoding })
 }

@@ -2,21 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use tailrace_api::{Format, Http, Nearby, Path, Problem, Stage, StepKind};
+use tailrace_api::{Format, Path, Problem, Stage, StepKind};
 
 use super::pipeline::{Built, Planned, Planner};
-use super::protection::{decoded, selected};
+use super::protection::decoded;
 use super::replay::Part;
 use super::source::{Opened, deleted_column};
 use super::stream::{Stream, Timed};
-use super::{
-    Delivery, Input, Link, Op, Piece, RowOp, Segment, StagePlan, StepPlan, TablePlan, Template, TopicKind, VERSION,
-};
+use super::{Delivery, Input, Link, Op, RowOp, Segment, StagePlan, StepPlan, TablePlan, TopicKind, VERSION};
 use crate::names::{digest, generation};
 use crate::protect::Key;
 use crate::schema::Columns;
 use crate::sql::Roots;
-use crate::step::{expect::Expect, nearby, sql::Sql, timing::Timing};
+use crate::step::{expect::Expect, sql::Sql, timing::Timing};
 use crate::{Clock, sql};
 
 pub(super) struct StageBuilder<'a, 'b> {
@@ -177,6 +175,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             StepKind::Publish(dataset) => self.publish(dataset, &self.at.clone()),
             StepKind::Nearby(spec) => self.nearby(spec),
             StepKind::Http(spec) => self.http(spec),
+            StepKind::Exec(spec) => self.exec(spec),
             StepKind::Dedupe(spec) => self.dedupe(spec),
             StepKind::Aggregate(spec) => self.aggregate(spec),
             StepKind::Over(spec) => self.over(spec),
@@ -186,7 +185,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
 
     /// Adds a row-by-row operation, after the stream has taken its output's shape. One that is `fickle` may answer
     /// differently for the same row later.
-    fn row_op(&mut self, op: Op, text: &str, fickle: bool) -> Planned<()> {
+    pub fn row_op(&mut self, op: Op, text: &str, fickle: bool) -> Planned<()> {
         self.push(op);
         let Some(keyed) = &mut self.stream.keyed else { return Ok(()) };
         keyed.lineage = format!("{}; {}", keyed.lineage, text.split_whitespace().collect::<Vec<_>>().join(" "));
@@ -225,45 +224,6 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             self.stream.lose_key(&self.label);
         }
         self.row_op(Op::Row(RowOp::Sql { input, query: query.into() }), query, step.volatile || !step.tables.is_empty())
-    }
-
-    fn nearby(&mut self, spec: &Nearby) -> Planned<()> {
-        let (input, (table, theirs)) = (self.input()?, self.table(&spec.table)?);
-        let ends = [(&spec.from, &input, &self.stream.roots), (&spec.to, &table.columns, &theirs)];
-        let distance = ends.iter().flat_map(|(place, columns, roots)| selected(&place.join(", "), columns, roots));
-        let distance: Roots = distance.flatten().collect();
-        self.stream.roots.extend(theirs.into_iter().chain([distance]));
-        self.stream.columns = Some(nearby::Nearby::new(spec, &input, &table.columns, &self.clock).at(&self.at)?.output);
-        if spec.limit != Some(1) {
-            self.stream.lose_key(&self.label);
-        }
-        self.row_op(Op::Row(RowOp::Nearby { input, spec: spec.clone() }), &serde_json::json!(spec).to_string(), true)
-    }
-
-    fn http(&mut self, spec: &Http) -> Planned<()> {
-        let (input, url) = (self.input()?, self.at.join("url"));
-        for piece in Template::url(&spec.url, true).at(&url)?.0 {
-            if let Piece::Column(name) = piece {
-                input.find(&name).at(&url)?;
-            }
-        }
-        self.check_headers(&spec.headers)?;
-        let added: Columns = spec.schema.parse().at(&self.at.join("schema"))?;
-        let output = input.beside(&added, "http").at(&self.at)?;
-        self.stream.columns = Some(output.clone());
-        self.stream.roots.resize(output.width(), Roots::new());
-        self.row_op(Op::Http { input, spec: spec.clone(), added, output }, &format!("http {}", spec.schema), true)
-    }
-
-    pub fn check_headers(&self, headers: &BTreeMap<String, String>) -> Planned<()> {
-        for (name, value) in headers {
-            let at = self.at.join("headers").join(name);
-            if name.is_empty() || !name.bytes().all(|c| c.is_ascii_alphanumeric() || b"-_.".contains(&c)) {
-                return Err(Some(at.problem("a header's name has only letters, digits and hyphens")));
-            }
-            Template::parse(value, false).at(&at)?;
-        }
-        Ok(())
     }
 
     fn finish(mut self, root: &Path) -> Planned<Built> {

@@ -14,7 +14,7 @@ use tailrace_api::did_you_mean;
 use crate::{Result, rows};
 
 /// The columns that say where a record came from.
-pub const ORIGIN_COLUMNS: [&str; 5] = ["_file", "_key", "_partition", "_offset", "_timestamp"];
+pub const ORIGIN_COLUMNS: [&str; 6] = ["_file", "_key", "_partition", "_offset", "_timestamp", "_headers"];
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]

@@ -18,6 +18,7 @@ use tailrace_engine::plan::{RUNS, runs_content};
 use tailrace_engine::protect::Keys;
 
 use crate::{Error, Mark, Result, Store, Table, invalid, layout};
+pub use names::parse;
 use names::{Mention, Moment};
 pub use save::{promote, save};
 use scan::{Part, Scan};

@@ -7,7 +7,7 @@ use tailrace_api::{Pipeline, Scaling, Stage, ZONE_LABEL};
 use tailrace_engine::names::{archiver, key_secret};
 use tailrace_engine::plan::StagePlan;
 
-use crate::workload::{Container, Workload, random_secret};
+use crate::workload::{Container, LINES_PORT, Workload, random_secret};
 use crate::{Config, Result};
 
 pub struct StageObjects<'a> {
@@ -43,7 +43,7 @@ impl<'a> StageObjects<'a> {
         let container = Container {
             component: if plan.is_driver() { "driver" } else { "worker" },
             args: ["worker", "--token", "/tailrace/token/token", "--zones", "/tailrace/zones"].map(String::from).into(),
-            port: plan.takes_uploads().then_some("upload"),
+            port: plan.listens().then_some(if plan.takes_uploads() { "upload" } else { LINES_PORT }),
             volumes: zone_secrets(plan).map(|source| ("zones", source)).into_iter().collect(),
             variables: None,
             settings: settings.into_iter().flatten().collect(),

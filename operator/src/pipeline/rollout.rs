@@ -79,8 +79,7 @@ pub async fn roll_out(
     let named: Vec<String> = named.map(ResourceExt::name_any).collect();
     prune(cx, &mut children.plans, &named).await?;
     prune(cx, &mut children.deployments, &names(|stage| Some(&stage.workload.name))).await?;
-    prune(cx, &mut children.services, &names(|stage| stage.plan.takes_uploads().then_some(&stage.workload.name)))
-        .await?;
+    prune(cx, &mut children.services, &names(|stage| stage.plan.listens().then_some(&stage.workload.name))).await?;
 
     // Until its last pod is gone, an old plan needs its ConfigMap, topics and groups.
     let plans = names(|stage| Some(&stage.workload.plan_name));
@@ -100,7 +99,8 @@ pub async fn roll_out(
     let missing =
         plan.stages.iter().find_map(|stage| Some((stage, stage.inputs().find(|topic| !existing.contains(*topic))?)));
     let obstacle = missing.map(|(stage, topic)| {
-        Verdict::no("Waiting", format!("stage {:?}: the topic {topic} does not exist", stage.stage))
+        let hidden = if cx.config.kafka_secret.is_some() { ", or no ACL lets the operator describe it" } else { "" };
+        Verdict::no("Waiting", format!("stage {:?}: the topic {topic} does not exist{hidden}", stage.stage))
     });
     Ok(Outcome { applied: true, obstacle, unfinished })
 }

@@ -46,7 +46,7 @@ fn pending(cx: &Context, pipeline: &Pipeline, stage: &StageObjects, children: &C
 /// Asks whether Kubernetes would take the objects.
 pub async fn try_out(cx: &Context, pipeline: &Pipeline, stage: &StageObjects<'_>, children: &Children) -> Result<()> {
     let Some(wanted) = pending(cx, pipeline, stage, children)? else { return Ok(()) };
-    if stage.plan.takes_uploads() {
+    if stage.plan.listens() {
         owned::try_out(cx, pipeline, &stage.workload.service(false)?, &children.services).await?;
     }
     owned::try_out(cx, pipeline, &wanted, &children.deployments).await
@@ -56,9 +56,11 @@ pub async fn apply(cx: &Context, pipeline: &Pipeline, stage: &StageObjects<'_>, 
     wake_if_untried(cx, pipeline, stage.plan, children).await;
     let Some(wanted) = pending(cx, pipeline, stage, children)? else { return Ok(()) };
     owned::apply(cx, pipeline, &stage.workload.config_map()?, &mut children.plans).await?;
-    if stage.plan.takes_uploads() {
+    if stage.plan.listens() {
         let service = owned::apply(cx, pipeline, &stage.workload.service(false)?, &mut children.services).await?;
-        owned::provide(cx, &stage.token(&service)?).await?;
+        if stage.plan.takes_uploads() {
+            owned::provide(cx, &stage.token(&service)?).await?;
+        }
     }
     for key in stage.keys(pipeline)? {
         owned::provide(cx, &key).await?;

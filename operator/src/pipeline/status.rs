@@ -154,7 +154,9 @@ fn stage(deployment: &Deployment, children: &Children, notes: Notes, was_ready: 
         last_scaling: notes.last_scaling,
         last_failure: trouble.clone().or(notes.last_failure),
         url: service.map(|service| {
-            format!("http://{}.{}.svc:{SERVICE_PORT}", service.name_any(), service.namespace().unwrap_or_default())
+            let takes_lines = children.running.iter().any(|plan| plan.stage == name && !plan.takes_uploads());
+            let scheme = if takes_lines { "tcp" } else { "http" };
+            format!("{scheme}://{}.{}.svc:{SERVICE_PORT}", service.name_any(), service.namespace().unwrap_or_default())
         }),
     };
     Stage { status, at_work: rolled_out || (was_ready && notes.rescaling), trouble, degraded: notes.degraded }

@@ -6,13 +6,14 @@ use tailrace_api::PodSettings;
 
 use super::{
     DRAIN_ANNOTATION, METRICS_PORT, PLAN_ANNOTATION, PLAN_FILE, RELEASE_ANNOTATION, SCALING_ANNOTATION, SERVICE_PORT,
-    Workload, release, typed,
+    Workload, kafka_variables, release, typed,
 };
 use crate::Result;
 
 const USER: u32 = 65532;
 /// Where an init container puts the binary and its libraries, for an image of the user's.
 const TOOLS: &str = "/tailrace/bin";
+const CREDENTIALS: &str = "/tailrace/kafka";
 
 fn confined() -> Value {
     json!({"allowPrivilegeEscalation": false, "readOnlyRootFilesystem": true, "capabilities": {"drop": ["ALL"]}})
@@ -50,6 +51,10 @@ impl Workload<'_> {
             Some(("plan", "/tailrace/plan", json!({"configMap": {"name": self.plan_name}}))),
             Some(("tmp", "/tmp", json!({"emptyDir": {}})))
                 .filter(|_| pod.volumes.iter().all(|volume| volume.mount_path != "/tmp")),
+            self.config
+                .kafka_secret
+                .as_ref()
+                .map(|name| ("kafka", CREDENTIALS, json!({"secret": {"secretName": name}}))),
             pod.image.as_ref().map(|_| ("bin", TOOLS, json!({"emptyDir": {}}))),
         ];
         let own = own.into_iter().flatten().map(|(name, path, source)| (name, path.to_owned(), source));
@@ -108,12 +113,18 @@ impl Workload<'_> {
 
     fn container(&self, pod: &PodSettings, mounts: &[Value]) -> Value {
         let field = |name: &str, path: &str| json!({"name": name, "valueFrom": {"fieldRef": {"fieldPath": path}}});
-        let own = [
-            json!({"name": "TAILRACE_KAFKA", "value": self.config.kafka.bootstrap_servers}),
+        let mut own = kafka_variables(&self.config.kafka);
+        own.extend(
+            self.config
+                .kafka_secret
+                .as_ref()
+                .map(|_| json!({"name": "TAILRACE_KAFKA_CREDENTIALS", "value": CREDENTIALS})),
+        );
+        own.extend([
             field("TAILRACE_MEMBER", "metadata.name"),
             field("TAILRACE_DRAIN", &format!("metadata.annotations['{DRAIN_ANNOTATION}']")),
             json!({"name": "TAILRACE_MEMORY_LIMIT", "valueFrom": {"resourceFieldRef": {"resource": "limits.memory", "divisor": "1"}}}),
-        ];
+        ]);
         let theirs = pod.env.iter().filter(|variable| own.iter().all(|own| own["name"] != variable.name));
         let ports = [Some(("metrics", METRICS_PORT)), self.container.port.map(|name| (name, SERVICE_PORT))];
         let plan = ["--plan".into(), format!("/tailrace/plan/{PLAN_FILE}")];
@@ -127,6 +138,7 @@ impl Workload<'_> {
             "image": pod.image.as_ref().unwrap_or(&self.config.image),
             "imagePullPolicy": pod.image.is_none().then_some(&self.config.image_pull_policy),
             "command": command,
+            "workingDir": pod.working_dir,
             "args": self.container.args.iter().chain(&plan).collect::<Vec<_>>(),
             "envFrom": self.container.variables.as_ref().map(|name| [json!({"secretRef": {"name": name}})]),
             "env": own.iter().cloned().chain(theirs.map(|variable| json!(variable))).collect::<Vec<_>>(),

@@ -13,6 +13,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tailrace_api::{PodSettings, Scaling};
 use tailrace_engine::names::{digest, shortened};
+use tailrace_kafka::Settings;
 
 use crate::board::Owner;
 use crate::{Config, Error, Result};
@@ -30,6 +31,8 @@ pub const SCALING_ANNOTATION: &str = "tailrace.dev/scaling";
 pub const PLAN_FILE: &str = "plan.json";
 pub const METRICS_PORT: u16 = 9090;
 pub const SERVICE_PORT: u16 = 8080;
+/// Its name where it does not speak HTTP.
+pub const LINES_PORT: &str = "tcp";
 
 pub struct Workload<'a> {
     config: &'a Config,
@@ -62,9 +65,23 @@ pub struct Container {
     pub scaling: Scaling,
 }
 
+/// How a pod is told to talk to Kafka.
+fn kafka_variables(kafka: &Settings) -> Vec<Value> {
+    let variables = [
+        ("TAILRACE_KAFKA", Some(kafka.bootstrap_servers.as_str())),
+        ("TAILRACE_KAFKA_TLS", kafka.tls.then_some("true")),
+        ("TAILRACE_KAFKA_SASL", kafka.sasl.as_deref()),
+        ("TAILRACE_KAFKA_COMPRESSION", kafka.compression.as_deref()),
+    ];
+    variables.into_iter().filter_map(|(name, value)| Some(json!({"name": name, "value": value?}))).collect()
+}
+
 /// Stands for all that the operator, and not the user, decides of a pod.
-pub fn release(Config { kafka, image, image_pull_policy, pod, .. }: &Config) -> String {
-    digest(json!([env!("CARGO_PKG_VERSION"), kafka.bootstrap_servers, image, image_pull_policy, pod]).to_string())
+pub fn release(Config { kafka, kafka_secret, image, image_pull_policy, pod, .. }: &Config) -> String {
+    digest(
+        json!([env!("CARGO_PKG_VERSION"), kafka_variables(kafka), kafka_secret, image, image_pull_policy, pod])
+            .to_string(),
+    )
 }
 
 pub fn typed<K: DeserializeOwned>(object: Value) -> Result<K> {
@@ -128,7 +145,8 @@ impl<'a> Workload<'a> {
     /// With `unready`, it also leads to pods that are not ready.
     pub fn service(&self, unready: bool) -> Result<Service> {
         let name = self.container.port;
-        let ports = [json!({"name": name, "port": SERVICE_PORT, "targetPort": name, "appProtocol": "http"})];
+        let protocol = (name != Some(LINES_PORT)).then_some("http");
+        let ports = [json!({"name": name, "port": SERVICE_PORT, "targetPort": name, "appProtocol": protocol})];
         let spec =
             json!({"selector": self.selector, "ports": ports, "publishNotReadyAddresses": unready.then_some(true)});
         typed(json!({"metadata": self.metadata(&self.name, self.owner.as_ref()), "spec": spec}))

@@ -9,7 +9,7 @@ use tailrace_api::{DatasetContent, Format};
 use tailrace_engine::Rejection;
 use tailrace_engine::plan::Decoding;
 use tailrace_engine::schema::Columns;
-use tailrace_lake::layout::{self, FILE, HEADER, KEY, OFFSET, SEQUENCE, TIMESTAMP, numbers, with_origin};
+use tailrace_lake::layout::{self, FILE, HEADER, KEY, OFFSET, SEQUENCE, STYLE, TIMESTAMP, numbers, with_origin};
 
 use crate::Result;
 use crate::format::{Decoder, Encoder};
@@ -51,7 +51,7 @@ impl Converter {
             None => (untyped(records), (0..records.len()).collect(), Vec::new()),
         };
         let metas = || kept.iter().map(|&record| &records.meta[record]);
-        let origin: [ArrayRef; 7] = [
+        let origin: [ArrayRef; 8] = [
             Arc::new(Int64Array::from_value(records.partition.into(), kept.len())),
             Arc::new(Int64Array::from_iter_values(metas().map(|meta| meta.offset + shift))),
             Arc::new(Int64Array::from_iter_values(metas().map(|meta| meta.timestamp))),
@@ -59,6 +59,7 @@ impl Converter {
             Arc::new(kept.iter().map(|&record| records.key(record)).collect::<BinaryArray>()),
             Arc::new(metas().map(|meta| Some(&meta.file.as_ref()?.name)).collect::<StringArray>()),
             Arc::new(metas().map(|meta| meta.file.as_ref()?.header.as_ref()).collect::<BinaryArray>()),
+            Arc::new(metas().map(|meta| meta.file.as_ref()?.style.as_ref()).collect::<StringArray>()),
         ];
         columns.extend(origin);
         let deleted = kept.iter().map(|&record| self.keyed && records.payload(record).is_none()).collect();
@@ -85,21 +86,20 @@ pub fn records(rows: &RecordBatch, deleted: &[bool], typed: bool, partition: u32
     let mut encoder = typed.then(|| Encoder::new(&own, Format::Json)).transpose()?;
     let (offsets, times, sequences) = (numbers(rows, OFFSET)?, numbers(rows, TIMESTAMP)?, numbers(rows, SEQUENCE)?);
     let bytes = |name| layout::column(rows, name).map(|column| column.as_binary::<i32>().iter());
-    let origins = bytes(KEY)?.zip(bytes(HEADER)?).zip(layout::column(rows, FILE)?.as_string::<i32>());
-    let (mut records, mut json, mut file) = (RecordsBuilder::default(), Vec::new(), None::<Arc<File>>);
-    for (row, ((key, header), name)) in origins.enumerate() {
+    let texts = |name| layout::column(rows, name).map(|column| column.as_string::<i32>().iter());
+    let origins = bytes(KEY)?.zip(bytes(HEADER)?).zip(texts(FILE)?.zip(texts(STYLE)?));
+    let (mut records, mut json, mut last) = (RecordsBuilder::default(), Vec::new(), None);
+    for (row, ((key, header), (name, style))) in origins.enumerate() {
         let payload = match &mut encoder {
             _ if deleted[row] => None,
             Some(encoder) => (encoder.encode(row, &mut json), Some(&json[..])).1,
             None if own.column(0).is_valid(row) => Some(own.column(0).as_string::<i32>().value(row).as_bytes()),
             None => own.column(1).is_valid(row).then(|| own.column(1).as_binary::<i32>().value(row)),
         };
-        if file.as_ref().map(|file| (file.name.as_str(), file.header.as_deref())) != name.map(|name| (name, header)) {
-            file = name.map(|name| Arc::new(File { name: name.into(), header: header.map(Vec::from) }));
-        }
+        let file = name.map(|name| File::shared(&mut last, name, header, style));
         let sequence = sequences.is_valid(row).then(|| sequences.value(row));
         let (offset, timestamp) = (offsets.value(row) - shift, times.value(row));
-        records.push(key, payload, Meta { offset, timestamp, sequence, file: file.clone(), run: None });
+        records.push(key, payload, Meta { offset, timestamp, sequence, file, ..Meta::default() });
     }
     Ok(records.finish(partition))
 }

@@ -12,11 +12,12 @@ use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Fields};
 use arrow::error::ArrowError;
-use tailrace_api::TimeUnit;
+use tailrace_api::Epoch;
 use tailrace_engine::schema::type_name;
 
+use super::excerpt;
 use super::names::Names;
-use super::{excerpt, text};
+use super::value::{self, Misfit, Spelling, date, number};
 
 pub enum Values {
     /// Also booleans, dates and times.
@@ -37,7 +38,7 @@ pub enum Values {
 
 pub struct Builder {
     pub kind: DataType,
-    pub unit: Option<TimeUnit>,
+    pub epoch: Option<Epoch>,
     pub valid: Vec<bool>,
     pub values: Values,
 }
@@ -88,7 +89,7 @@ impl Builder {
             DataType::Struct(fields) => Values::Struct(Record::new(fields, |_| true, &BTreeMap::new())),
             _ => Values::Integers(Vec::new()),
         };
-        Self { kind: kind.clone(), unit: None, valid: Vec::new(), values }
+        Self { kind: kind.clone(), epoch: None, valid: Vec::new(), values }
     }
 
     pub fn len(&self) -> usize {
@@ -120,7 +121,7 @@ impl Builder {
     }
 
     /// Adds a value that is written as text. Where that is blank, only a text column keeps it; any other gets a null.
-    pub fn text(&mut self, original: &str) -> Result<(), String> {
+    pub fn text(&mut self, original: &str, how: &Spelling) -> Result<(), String> {
         if let (Values::Bytes { ends, bytes }, DataType::Utf8) = (&mut self.values, &self.kind) {
             bytes.extend_from_slice(original.as_bytes());
             ends.push(bytes.len() as i32);
@@ -128,23 +129,33 @@ impl Builder {
             return Ok(());
         }
         let text = original.trim();
-        if text.is_empty() {
+        if (text.is_empty() && self.kind != DataType::Binary) || how.nulls.iter().any(|word| word == text) {
             self.null();
             return Ok(());
         }
         let added = match (&mut self.values, &self.kind) {
-            (Values::Integers(numbers), kind) => integer(text, kind, self.unit).map(|number| numbers.push(number)),
-            (Values::Floats(numbers), _) => text::float(text).map(|number| numbers.push(number)),
-            (Values::Decimals(numbers), &DataType::Decimal128(digits, scale)) => {
-                text::decimal(text, digits, scale).map(|number| numbers.push(number))
+            (Values::Integers(numbers), kind) => {
+                integer(text, kind, how, self.epoch.or(how.epoch)).map(|number| numbers.push(number))
             }
-            (Values::Bytes { ends, bytes }, _) => hex::decode(text.trim_start_matches("\\x")).ok().map(|decoded| {
-                bytes.extend(decoded);
-                ends.push(bytes.len() as i32);
-            }),
-            _ => return super::json::nested_text(self, text),
+            (Values::Floats(numbers), _) => number::float(text, how.marks).map(|number| numbers.push(number)),
+            (Values::Decimals(numbers), &DataType::Decimal128(digits, scale)) => {
+                number::decimal(text, how.marks, digits, scale).map(|number| numbers.push(number))
+            }
+            (Values::Bytes { ends, bytes }, _) => {
+                hex::decode(text.trim_start_matches("\\x")).or(Err(Misfit::Type)).map(|decoded| {
+                    bytes.extend(decoded);
+                    ends.push(bytes.len() as i32);
+                })
+            }
+            _ => return super::json::nested_text(self, text, how),
         };
-        added.map(|()| self.valid.push(true)).ok_or_else(|| self.misfit(&excerpt(original)))
+        added.map(|()| self.valid.push(true)).map_err(|misfit| match misfit {
+            Misfit::Doubt(doubt) => format!("{} {doubt}", excerpt(original)),
+            _ if value::may_be_null(text) => {
+                self.misfit(&excerpt(original)) + "; if it means no value, list it in nulls"
+            }
+            _ => self.misfit(&excerpt(original)),
+        })
     }
 
     fn finish(&mut self) -> Result<ArrayRef, ArrowError> {
@@ -183,17 +194,20 @@ impl Builder {
     }
 }
 
-fn integer(text: &str, kind: &DataType, unit: Option<TimeUnit>) -> Option<i64> {
-    let within =
-        |bits: u32| text::integer(text).filter(|number| (-(1 << (bits - 1))..1 << (bits - 1)).contains(number));
+/// Also a boolean, date or time.
+pub fn integer(text: &str, kind: &DataType, how: &Spelling, epoch: Option<Epoch>) -> Result<i64, Misfit> {
+    let within = |bits: u32| {
+        let number = number::integer(text, how.marks)?;
+        if (-(1 << (bits - 1))..1 << (bits - 1)).contains(&number) { Ok(number) } else { Err(Misfit::Type) }
+    };
     match kind {
-        DataType::Int64 => text::integer(text),
+        DataType::Int64 => number::integer(text, how.marks),
         DataType::Int32 => within(32),
         DataType::Int16 => within(16),
         DataType::Int8 => within(8),
-        DataType::Boolean => text::boolean(text).map(i64::from),
-        DataType::Date32 => text::date(text),
-        DataType::Time64(_) => text::time(text),
-        _ => text::timestamp(text, unit),
+        DataType::Boolean => value::boolean(text).map(i64::from).ok_or(Misfit::Type),
+        DataType::Date32 => date::date(text, how, epoch),
+        DataType::Time64(_) => date::time(text).ok_or(Misfit::Type),
+        _ => date::timestamp(text, how, epoch),
     }
 }

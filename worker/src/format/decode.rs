@@ -4,33 +4,35 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, BinaryBuilder};
 use arrow::datatypes::Fields;
-use tailrace_api::{Format, did_you_mean};
+use encoding_rs::Encoding;
+use tailrace_api::{Epoch, Format, TimeUnit};
 use tailrace_engine::plan::{Decoding, LARGEST_RECORD};
 use tailrace_engine::{Cause, Outcome, Rows, Tag, time};
 
 use super::builder::Record;
-use super::{Splitter, csv, excerpt, json};
-use crate::Result;
-use crate::log::Records;
+use super::csv::{not_utf8, unpadded};
+use super::header::Layout;
+use super::json;
+use super::registry::WireDecoder;
+use super::split::{Splitter, Unit};
+use super::style::Style;
+use super::value::Spelling;
+use crate::log::{File, Records};
+use crate::{Context, Result};
 
 const BOM: &[u8] = b"\xef\xbb\xbf";
 pub const UNKNOWN_FIELD: &str = "a field fits no column";
-
-/// What the cells under one CSV header are for.
-struct Layout {
-    header: Option<Vec<u8>>,
-    delimiter: u8,
-    /// For each cell, the column that it fills.
-    columns: Vec<Option<usize>>,
-    /// For each cell, its name as a JSON string.
-    names: Vec<String>,
-}
 
 pub struct Decoder {
     plan: Decoding,
     record: Record,
     untyped: BinaryBuilder,
     layout: Option<Layout>,
+    /// That of the last record's file, as it came and as it is read.
+    style: (Option<String>, Style),
+    spelling: Spelling,
+    encoding: Option<&'static Encoding>,
+    wire: WireDecoder,
     tags: Vec<Tag>,
     exact: bool,
 }
@@ -42,14 +44,22 @@ struct Origin<'a> {
     tag: Tag,
 }
 
+impl<'a> Origin<'a> {
+    fn file(self) -> Option<&'a File> {
+        self.records.meta[self.tag.record? as usize].file.as_deref()
+    }
+}
+
 impl Decoder {
     pub fn new(plan: &Decoding) -> Self {
         let fields = plan.columns.as_ref().map_or_else(Fields::empty, |columns| columns.schema().fields().clone());
         let mut record = Record::new(&fields, |column| !plan.origins.contains(&column), &plan.aliases);
         if let Some((column, unit)) = plan.unit {
-            record.columns[column].unit = Some(unit);
+            record.columns[column].epoch = Some(epoch(unit));
         }
-        Self { plan: plan.clone(), record, untyped: BinaryBuilder::new(), layout: None, tags: Vec::new(), exact: false }
+        let (untyped, layout, style, wire, tags) = Default::default();
+        let (spelling, encoding) = (Style::default().spelling(&plan.dialect), plan.encoding());
+        Self { plan: plan.clone(), record, untyped, layout, style, spelling, encoding, wire, tags, exact: false }
     }
 
     /// For a table, which must lose nothing: a record may have any size, and each of its fields must fill a column.
@@ -57,17 +67,38 @@ impl Decoder {
         Self { exact: true, ..self }
     }
 
-    /// Says why no record under this header could be read.
-    pub fn check_header(&mut self, header: &[u8]) -> Result<(), String> {
-        self.layout(Some(header)).map(drop)
+    /// Whether it may have to wait for a schema registry.
+    pub fn waits(&self) -> bool {
+        self.plan.registry.is_some()
+    }
+
+    /// As [`Self::decode`], for a source. While its registry is down, that is the trouble of `part`.
+    pub fn decode_source(&mut self, cx: &Context, part: &str, rows: &Rows, records: &Records) -> Result<Outcome> {
+        let Some(registry) = &self.plan.registry else { return self.decode(rows, records) };
+        let wants_keys = self.plan.origins.iter().any(|&column| self.record.fields[column].name() == "_key");
+        let (records, faults) = self.wire.to_json(cx, part, registry, records, wants_keys)?;
+        let payload = |tag: &Tag| {
+            let record = tag.record.unwrap_or(0) as usize;
+            faults.get(&record).map_or(Ok(records.payload(record)), |fault| Err(fault.clone()))
+        };
+        self.messages(rows.tags.iter().map(payload), rows, &records)
     }
 
     /// `rows` are untyped, and came from `records`.
     pub fn decode(&mut self, rows: &Rows, records: &Records) -> Result<Outcome> {
+        self.messages(rows.batch.column(0).as_binary::<i32>().iter().map(Ok), rows, records)
+    }
+
+    fn messages<'a>(
+        &mut self,
+        payloads: impl Iterator<Item = Result<Option<&'a [u8]>, String>>,
+        rows: &Rows,
+        records: &Records,
+    ) -> Result<Outcome> {
         let mut rejected = Vec::new();
-        for (row, (payload, &tag)) in rows.batch.column(0).as_binary::<i32>().iter().zip(&rows.tags).enumerate() {
+        for (row, (payload, &tag)) in payloads.zip(&rows.tags).enumerate() {
             let before = self.tags.len();
-            if let Err(reason) = self.message(payload, Origin { records, tag }) {
+            if let Err(reason) = payload.and_then(|payload| self.message(payload, Origin { records, tag })) {
                 self.tags.truncate(before);
                 self.record.resize(before);
                 rejected.push(Cause::Parse.reject(row, reason));
@@ -87,35 +118,43 @@ impl Decoder {
         if payload.len() > LARGEST_RECORD && !self.exact {
             return Err("the record is larger than 1 MiB".into());
         }
-        let payload = payload.strip_prefix(BOM).unwrap_or(payload);
+        let file = origin.file();
+        let style = file.and_then(|file| file.style.as_deref());
+        if style != self.style.0.as_deref() {
+            (self.style, self.layout) = ((style.map(String::from), Style::read(style)), None);
+            self.spelling = self.style.1.spelling(&self.plan.dialect);
+        }
+        // A file's records are UTF-8 already.
+        let recoded = self.encoding.filter(|_| file.is_none()).map(|encoding| encoding.decode(payload));
+        let payload = match &recoded {
+            Some((_, encoding, true)) => return Err(format!("not {}", encoding.name())),
+            Some((text, ..)) => text.as_bytes(),
+            None => payload.strip_prefix(BOM).unwrap_or(payload),
+        };
         match self.plan.format {
-            Format::Csv => return self.csv(payload, origin),
-            Format::Json if self.plan.columns.is_none() => {
-                json::check(payload).map(|()| self.untyped.append_value(payload))?
+            Format::Csv => return self.csv(payload, file, origin),
+            Format::Text => {
+                let line = str::from_utf8(payload).map_err(not_utf8)?;
+                let column = self.plan.data_columns().next().unwrap_or(0);
+                self.fill(column, line.strip_suffix('\n').map_or(line, |line| line.trim_end_matches('\r')))?;
             }
-            Format::Json => {
+            _ if self.plan.columns.is_none() => json::check(payload).map(|()| self.untyped.append_value(payload))?,
+            _ => {
                 self.record.has_stray = false;
-                json::row(&mut self.record, self.tags.len(), payload)?;
+                json::row(&mut self.record, self.tags.len(), payload, &self.spelling)?;
                 if self.exact && self.record.has_stray {
                     return Err(UNKNOWN_FIELD.into());
                 }
-            }
-            Format::Text => {
-                let line = str::from_utf8(payload).map_err(|error| format!("not UTF-8: {error}"))?;
-                let column = self.data_columns().next().unwrap_or(0);
-                self.fill(column, line.strip_suffix('\n').map_or(line, |line| line.trim_end_matches('\r')))?;
             }
         }
         self.complete(origin)
     }
 
-    fn data_columns(&self) -> impl Iterator<Item = usize> + use<'_> {
-        (0..self.record.columns.len()).filter(|column| !self.plan.origins.contains(column))
-    }
-
     fn fill(&mut self, column: usize, text: &str) -> Result<(), String> {
         let Record { columns, fields, .. } = &mut self.record;
-        columns[column].text(text).map_err(|fault| format!("column {:?}: {fault}", fields[column].name()))
+        columns[column]
+            .text(text, &self.spelling)
+            .map_err(|fault| format!("column {:?}: {fault}", fields[column].name()))
     }
 
     /// Adds the origin columns and the nulls of missing fields.
@@ -126,6 +165,7 @@ impl Decoder {
             let text = record.and_then(|record| match self.record.fields[column].name().as_str() {
                 "_file" => Some(records.meta[record].file.as_ref()?.name.clone()),
                 "_key" => Some(String::from_utf8_lossy(records.key(record)?).into()),
+                "_headers" => Some(records.meta[record].headers_as_json()),
                 "_partition" => Some(records.partition.to_string()),
                 "_offset" => Some(records.meta[record].offset.to_string()),
                 _ if self.record.columns[column].kind.is_numeric() => Some(records.meta[record].timestamp.to_string()),
@@ -155,53 +195,51 @@ impl Decoder {
         let key = origin.tag.record.and_then(|record| origin.records.key(record as usize));
         match (&self.plan.key[..], key) {
             ([], _) => return Err("the message has no value; set source.key if it is meant to delete a row".into()),
+            (_, Some(key)) if self.plan.registry.is_some() && key.starts_with(b"{") => {
+                json::row(&mut self.record, self.tags.len(), key, &self.spelling)
+                    .map_err(|fault| format!("its key: {fault}"))?;
+            }
             (&[column], Some(key)) => self.fill(column, &String::from_utf8_lossy(key))?,
             ([_], None) => {}
-            (columns, key) => json::list(&mut self.record, columns, key.unwrap_or_default())
+            (columns, key) => json::list(&mut self.record, columns, key.unwrap_or_default(), &self.spelling)
                 .map_err(|fault| format!("its key: {fault}"))?,
         }
         self.complete(Origin { tag: origin.tag.retracting(true), ..origin })
     }
 
-    fn csv(&mut self, payload: &[u8], origin: Origin) -> Result<(), String> {
-        let file = origin.tag.record.and_then(|record| origin.records.meta[record as usize].file.as_ref());
+    fn csv(&mut self, payload: &[u8], file: Option<&File>, origin: Origin) -> Result<(), String> {
         // A file is cut into records already. A message may hold several, under a header of its own.
         if file.is_some() || !(self.plan.header || payload.contains(&b'\n')) {
             return self.csv_records(file.and_then(|file| file.header.as_deref()), &[payload], origin);
         }
-        let mut splitter = Splitter::of_message(payload, self.plan.header).map_err(|error| error.to_string())?;
-        let mut lines = Vec::new();
-        while let Some((_, line)) = splitter.next().map_err(|error| error.to_string())? {
-            lines.push(line.to_vec());
+        let first = payload.trim_ascii_start().split(|byte| b"\r\n".contains(byte)).next().filter(|_| self.plan.header);
+        let unit = Unit::Row(self.style.1.syntax(&self.plan.dialect, first));
+        let lines = Splitter::new(payload, unit, 0).and_then(|all| all.map(|cut| Ok(cut?.1)).collect());
+        let lines: Vec<Vec<u8>> = lines.map_err(|error| error.to_string())?;
+        match (&lines[..], self.plan.header) {
+            ([], _) => Err("the message is blank".into()),
+            ([_], true) => Err("the message has only a header; is `header: true` right?".into()),
+            ([header, rows @ ..], true) => self.csv_records(Some(header), rows, origin),
+            (rows, false) => self.csv_records(None, rows, origin),
         }
-        if lines.is_empty() {
-            return Err(if self.plan.header {
-                "the message has only a header; is `header: true` right?"
-            } else {
-                "the message is blank"
-            }
-            .into());
-        }
-        self.csv_records(splitter.header.as_deref(), &lines, origin)
     }
 
     fn csv_records(&mut self, header: Option<&[u8]>, lines: &[impl AsRef<[u8]>], origin: Origin) -> Result<(), String> {
-        let layout = match self.layout.take().filter(|layout| layout.header.as_deref() == header) {
+        let mut layout = match self.layout.take().filter(|layout| layout.header.as_deref() == header) {
             Some(layout) => layout,
-            None => self.layout(header)?,
-        };
-        let mut objects = Vec::new();
-        let result = lines.iter().try_for_each(|line| {
-            let cells = csv::cells(line.as_ref(), layout.delimiter)?;
-            let (found, wanted) = (cells.len(), layout.columns.len());
-            if found != wanted && (header.is_some() || self.plan.columns.is_some()) {
-                return Err(format!(
-                    "{found} cells, where the {} has {wanted}",
-                    if header.is_some() { "header" } else { "schema" }
-                ));
+            None => {
+                let syntax = self.style.1.syntax(&self.plan.dialect, header.filter(|_| origin.file().is_none()));
+                Layout::new(&self.plan, &mut self.record.names, header, syntax)?
             }
+        };
+        layout.trailing = self.style.1.trailing;
+        let (mut objects, trims) = (Vec::new(), self.plan.dialect.trim != Some(false));
+        let result = lines.iter().try_for_each(|line| {
+            let cells = layout.syntax.cells(line.as_ref())?;
+            let mut cells: Vec<&str> = cells.iter().map(|cell| if trims { unpadded(cell) } else { cell }).collect();
+            layout.fit(&mut cells)?;
             if self.plan.columns.is_none() {
-                objects.push(object(&layout.names, &cells));
+                objects.push(layout.object(&cells));
                 return Ok(());
             }
             for (cell, column) in cells.iter().zip(&layout.columns).filter(|(cell, _)| !cell.is_empty()) {
@@ -217,74 +255,13 @@ impl Decoder {
         }
         Ok(())
     }
-
-    fn layout(&mut self, header: Option<&[u8]>) -> Result<Layout, String> {
-        let Some(header) = header else {
-            return Ok(Layout {
-                header: None,
-                delimiter: b',',
-                columns: self.data_columns().map(Some).collect(),
-                names: Vec::new(),
-            });
-        };
-        let delimiter = csv::delimiter(header);
-        let cells = csv::cells(header, delimiter).map_err(|fault| format!("the header: {fault}"))?;
-        let matches: Vec<_> = cells.iter().map(|cell| self.record.names.find(cell.trim())).collect();
-        let mut columns = vec![None; cells.len()];
-        for column in self.data_columns() {
-            let name = self.record.fields[column].name();
-            let mut fitting: Vec<_> =
-                (0..cells.len()).filter_map(|cell| Some((matches[cell].filter(|m| m.0 == column)?.1, cell))).collect();
-            fitting.sort_unstable();
-            match fitting[..] {
-                [(a, first), (b, second), ..] if a == b => {
-                    return Err(format!(
-                        "the header's {:?} and {:?} both fit the column {name:?}",
-                        cells[first], cells[second]
-                    ));
-                }
-                [(_, best), ..] => columns[best] = Some(column),
-                [] if self.plan.columns.as_ref().is_some_and(|all| all.is_required(column)) => {
-                    return Err(format!(
-                        "the header lacks the column {name:?}, which is NOT NULL{}",
-                        did_you_mean(name, &cells)
-                    ));
-                }
-                [] => {}
-            }
-        }
-        if self.data_columns().next().is_some() && columns.iter().all(Option::is_none) {
-            let first = excerpt(&String::from_utf8_lossy(header));
-            return Err(format!(
-                "the first line, {first}, names no column of the schema; if it is data, set header: false"
-            ));
-        }
-        Ok(Layout { header: Some(header.into()), delimiter, columns, names: json_names(&cells) })
-    }
 }
 
-/// A cell without a name is called by its position, and a name that is taken gets it too.
-fn json_names(cells: &[impl AsRef<str>]) -> Vec<String> {
-    let mut seen = foldhash::HashSet::default();
-    let name = |(cell, position): (&str, usize)| match cell.trim() {
-        "" => format!("column_{position}"),
-        name if !seen.insert(name.to_owned()) => format!("{name}_{position}"),
-        name => name.into(),
-    };
-    cells.iter().map(AsRef::as_ref).zip(1..).map(name).map(|name| serde_json::Value::from(name).to_string()).collect()
-}
-
-fn object(names: &[String], cells: &[impl AsRef<str>]) -> Vec<u8> {
-    let mut out = Vec::with_capacity(256);
-    for (position, cell) in cells.iter().map(AsRef::as_ref).enumerate() {
-        out.push(if position == 0 { b'{' } else { b',' });
-        match names.get(position) {
-            Some(name) => out.extend(name.as_bytes()),
-            None => out.extend(format!("\"column_{}\"", position + 1).as_bytes()),
-        }
-        out.push(b':');
-        let _ = serde_json::to_writer(&mut out, &Some(cell).filter(|cell| !cell.is_empty()));
+pub(super) fn epoch(unit: TimeUnit) -> Epoch {
+    match unit {
+        TimeUnit::S => Epoch::S,
+        TimeUnit::Ms => Epoch::Ms,
+        TimeUnit::Us => Epoch::Us,
+        TimeUnit::Ns => Epoch::Ns,
     }
-    out.push(b'}');
-    out
 }

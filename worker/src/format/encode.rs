@@ -1,17 +1,47 @@
-//! Writes rows as JSON, CSV or text, one at a time.
+//! Writes rows one at a time: as CSV, as text, or else as JSON.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
-use arrow::datatypes::{DataType, FieldRef};
-use arrow::json::writer::{EncoderOptions, NullableEncoder, make_encoder};
+use arrow::datatypes::{DataType, FieldRef, Float32Type, Float64Type};
+use arrow::error::ArrowError;
+use arrow::json::writer::{EncoderFactory, EncoderOptions, NullableEncoder, make_encoder};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use tailrace_api::Format;
 
+use super::avro::put_float;
 use super::csv::quote_into;
 use crate::Result;
 
 static JSON: LazyLock<EncoderOptions> = LazyLock::new(|| EncoderOptions::default().with_explicit_nulls(true));
+static LOSSLESS: LazyLock<EncoderOptions> = LazyLock::new(|| JSON.clone().with_encoder_factory(Arc::new(AllFloats)));
+
+/// Arrow would write NaN and infinities as null.
+#[derive(Debug)]
+struct AllFloats;
+
+struct Floats<'a>(&'a dyn Array);
+
+impl EncoderFactory for AllFloats {
+    fn make_default_encoder<'a>(
+        &self,
+        _: &'a FieldRef,
+        array: &'a dyn Array,
+        _: &'a EncoderOptions,
+    ) -> Result<Option<NullableEncoder<'a>>, ArrowError> {
+        let is_float = matches!(array.data_type(), DataType::Float32 | DataType::Float64);
+        Ok(is_float.then(|| NullableEncoder::new(Box::new(Floats(array)), array.nulls().cloned())))
+    }
+}
+
+impl arrow::json::writer::Encoder for Floats<'_> {
+    fn encode(&mut self, row: usize, out: &mut Vec<u8>) {
+        match self.0.as_primitive_opt::<Float32Type>() {
+            Some(floats) => put_float(out, floats.value(row)),
+            None => put_float(out, self.0.as_primitive::<Float64Type>().value(row)),
+        }
+    }
+}
 
 struct Column<'a> {
     array: &'a ArrayRef,
@@ -21,9 +51,9 @@ struct Column<'a> {
 }
 
 impl<'a> Column<'a> {
-    fn new(field: &'a FieldRef, array: &'a ArrayRef) -> Result<Self> {
+    fn new(field: &'a FieldRef, array: &'a ArrayRef, options: &'a EncoderOptions) -> Result<Self> {
         let text = (!array.data_type().is_nested()).then(|| ArrayFormatter::try_new(array, &FormatOptions::new()));
-        Ok(Self { array, json: make_encoder(field, array, &JSON)?, text: text.transpose()? })
+        Ok(Self { array, json: make_encoder(field, array, options)?, text: text.transpose()? })
     }
 
     fn json(&mut self, row: usize, out: &mut Vec<u8>) {
@@ -54,8 +84,17 @@ pub struct Encoder<'a> {
 
 impl<'a> Encoder<'a> {
     pub fn new(batch: &'a RecordBatch, format: Format) -> Result<Self> {
+        Self::with(batch, format, &JSON)
+    }
+
+    /// For JSON that is decoded again at once.
+    pub(crate) fn lossless(batch: &'a RecordBatch) -> Result<Self> {
+        Self::with(batch, Format::Json, &LOSSLESS)
+    }
+
+    fn with(batch: &'a RecordBatch, format: Format, options: &'a EncoderOptions) -> Result<Self> {
         let fields = batch.schema_ref().fields();
-        let columns = fields.iter().zip(batch.columns()).map(|(field, array)| Column::new(field, array));
+        let columns = fields.iter().zip(batch.columns()).map(|(field, array)| Column::new(field, array, options));
         let label = |(index, field): (usize, &FieldRef)| {
             format!("{}{}:", if index == 0 { "" } else { "," }, serde_json::Value::from(field.name().as_str()))
         };
@@ -71,7 +110,8 @@ impl<'a> Encoder<'a> {
     pub fn encode(&mut self, row: usize, out: &mut Vec<u8>) {
         out.clear();
         match self.format {
-            Format::Json => {
+            Format::Text => self.columns[0].text(row, out),
+            Format::Json | Format::JsonSchema | Format::Avro | Format::Protobuf | Format::Parquet => {
                 out.push(b'{');
                 for (label, column) in self.labels.iter().zip(&mut self.columns) {
                     out.extend(label.as_bytes());
@@ -91,7 +131,6 @@ impl<'a> Encoder<'a> {
                     }
                 }
             }
-            Format::Text => self.columns[0].text(row, out),
         }
     }
 }
@@ -101,7 +140,7 @@ pub struct KeyEncoder<'a>(Vec<Column<'a>>);
 
 impl<'a> KeyEncoder<'a> {
     pub fn new(batch: &'a RecordBatch, key: &[usize]) -> Result<Self> {
-        let column = |&column: &usize| Column::new(&batch.schema_ref().fields()[column], batch.column(column));
+        let column = |&column: &usize| Column::new(&batch.schema_ref().fields()[column], batch.column(column), &JSON);
         key.iter().map(column).collect::<Result<_>>().map(Self)
     }
 

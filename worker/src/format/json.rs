@@ -6,6 +6,7 @@ use tailrace_engine::plan::DEEPEST_NESTING;
 
 use super::builder::{Builder, Record, Values};
 use super::excerpt;
+use super::value::{Marks, Spelling};
 
 enum Fault {
     Syntax(JiterError),
@@ -43,6 +44,9 @@ fn whole(bytes: &[u8], read: impl FnOnce(&mut Jiter, Peek) -> Result<(), Fault>)
     if memchr::memchr2_iter(b'{', b'[', bytes).nth(DEEPEST_NESTING).is_some() && depth(bytes) > DEEPEST_NESTING {
         return Err(format!("the JSON nests more than {DEEPEST_NESTING} deep"));
     }
+    if bytes.first() == Some(&0) {
+        return Err("not JSON; if it is from a schema registry, set format to avro, protobuf or json-schema".into());
+    }
     let mut json = Jiter::new(bytes);
     let result = json.peek().map_err(Fault::from).and_then(|peek| read(&mut json, peek));
     Ok(result.and_then(|()| Ok(json.finish()?))?)
@@ -78,17 +82,17 @@ pub fn check(bytes: &[u8]) -> Result<(), String> {
 }
 
 /// Fills row `row` from a JSON object. Columns without a field are left short.
-pub fn row(record: &mut Record, row: usize, bytes: &[u8]) -> Result<(), String> {
-    whole(bytes, |json, peek| expect_object(peek, bytes).and_then(|()| object(record, row, json)))
+pub fn row(record: &mut Record, row: usize, bytes: &[u8], how: &Spelling) -> Result<(), String> {
+    whole(bytes, |json, peek| expect_object(peek, bytes).and_then(|()| object(record, row, json, how)))
 }
 
 /// Fills some columns from a JSON list, in order.
-pub fn list(record: &mut Record, columns: &[usize], bytes: &[u8]) -> Result<(), String> {
+pub fn list(record: &mut Record, columns: &[usize], bytes: &[u8], how: &Spelling) -> Result<(), String> {
     whole(bytes, |json, _| {
         let mut next = json.next_array()?;
         for &column in columns {
             let peek = next.ok_or_else(|| format!("expected a list of {} values", columns.len()))?;
-            value(&mut record.columns[column], json, peek)?;
+            value(&mut record.columns[column], json, peek, how)?;
             next = json.array_step()?;
         }
         Ok(())
@@ -96,15 +100,15 @@ pub fn list(record: &mut Record, columns: &[usize], bytes: &[u8]) -> Result<(), 
 }
 
 /// Adds a list, map or struct that is written as JSON within text.
-pub fn nested_text(builder: &mut Builder, text: &str) -> Result<(), String> {
+pub fn nested_text(builder: &mut Builder, text: &str, how: &Spelling) -> Result<(), String> {
     if text.starts_with(['[', '{']) {
-        whole(text.as_bytes(), |json, peek| value(builder, json, peek))
+        whole(text.as_bytes(), |json, peek| value(builder, json, peek, how))
     } else {
         Err(builder.misfit(&excerpt(text)))
     }
 }
 
-fn object(record: &mut Record, row: usize, json: &mut Jiter) -> Result<(), Fault> {
+fn object(record: &mut Record, row: usize, json: &mut Jiter, how: &Spelling) -> Result<(), Fault> {
     // A field that fits its column only loosely may yet be outranked, and then its fault does not count.
     let mut doubts: Vec<(usize, Fault)> = Vec::new();
     let mut next = json.known_object()?.map(|name| record.names.find(name));
@@ -120,7 +124,7 @@ fn object(record: &mut Record, row: usize, json: &mut Jiter) -> Result<(), Fault
                 }
                 record.ranks[column] = rank;
                 let before = (rank > 0).then(|| json.clone());
-                match (value(builder, json, peek), before) {
+                match (value(builder, json, peek, how), before) {
                     (Ok(()), _) => {}
                     (Err(fault @ Fault::Value(..)), Some(before)) => {
                         doubts.push((column, fault));
@@ -150,25 +154,25 @@ fn inside(record: &Record, column: usize, mut fault: Fault) -> Fault {
     fault
 }
 
-fn value(builder: &mut Builder, json: &mut Jiter, peek: Peek) -> Result<(), Fault> {
+fn value(builder: &mut Builder, json: &mut Jiter, peek: Peek, how: &Spelling) -> Result<(), Fault> {
     let row = builder.len();
     match (peek, &mut builder.values, &builder.kind) {
         (Peek::Null, ..) => return Ok(json.known_null().map(|()| builder.null())?),
-        (Peek::String, ..) => return Ok(builder.text(json.known_str()?)?),
+        (Peek::String, ..) => return Ok(builder.text(json.known_str()?, how)?),
         (Peek::Object, Values::Struct(record), _) => {
-            object(record, row, json)?;
+            object(record, row, json, how)?;
             record.resize(row + 1);
         }
         (Peek::Array, Values::List { ends, items }, DataType::List(_)) => {
             let mut next = json.known_array()?;
             while let Some(peek) = next {
-                value(items, json, peek)?;
+                value(items, json, peek, how)?;
                 next = json.array_step()?;
             }
             ends.push(items.len() as i32);
         }
         (Peek::Object, Values::List { ends, items }, DataType::Map(..)) => {
-            entries(items, json)?;
+            entries(items, json, how)?;
             ends.push(items.len() as i32);
         }
         (_, Values::Floats(numbers), _) if peek.is_num() => {
@@ -183,7 +187,7 @@ fn value(builder: &mut Builder, json: &mut Jiter, peek: Peek) -> Result<(), Faul
             return Ok(if builder.kind.is_nested() {
                 Err(builder.misfit(&excerpt(text)))
             } else {
-                builder.text(text)
+                builder.text(text, &Spelling { marks: Marks::Point, nulls: Vec::new(), ..*how })
             }?);
         }
     }
@@ -191,14 +195,14 @@ fn value(builder: &mut Builder, json: &mut Jiter, peek: Peek) -> Result<(), Faul
     Ok(())
 }
 
-fn entries(items: &mut Builder, json: &mut Jiter) -> Result<(), Fault> {
+fn entries(items: &mut Builder, json: &mut Jiter, how: &Spelling) -> Result<(), Fault> {
     let Values::Struct(entry) = &mut items.values else { return Ok(()) };
-    let mut next = json.known_object()?.map(|key| entry.columns[0].text(key));
+    let mut next = json.known_object()?.map(|key| entry.columns[0].text(key, how));
     while next.transpose()?.is_some() {
         let peek = json.peek()?;
-        value(&mut entry.columns[1], json, peek)?;
+        value(&mut entry.columns[1], json, peek, how)?;
         items.valid.push(true);
-        next = json.next_key()?.map(|key| entry.columns[0].text(key));
+        next = json.next_key()?.map(|key| entry.columns[0].text(key, how));
     }
     Ok(())
 }

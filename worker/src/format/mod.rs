@@ -1,22 +1,32 @@
 //! Records to rows and back.
 
+mod avro;
 mod builder;
 mod csv;
 mod decode;
 mod encode;
+mod file;
 pub mod frame;
+mod header;
 mod json;
+mod lines;
 mod names;
+pub mod protobuf;
+mod registry;
 mod split;
-mod text;
+mod style;
+mod value;
 
 pub use csv::quote_into;
 pub use decode::{Decoder, UNKNOWN_FIELD};
 pub use encode::{Encoder, KeyEncoder, row_json};
-pub use split::{SplitError, Splitter};
+pub use file::{FileReader, Unreadable};
+pub use lines::Lines;
+pub use registry::WireEncoder;
+pub use style::header_style;
 
 /// The start of a text, for a message.
-fn excerpt(text: &str) -> String {
+pub fn excerpt(text: &str) -> String {
     const LONGEST: usize = 60;
     match text.char_indices().nth(LONGEST) {
         Some((cut, _)) => format!("{:?}…", &text[..cut]),

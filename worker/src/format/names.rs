@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use foldhash::HashMap;
+use tailrace_engine::plan::Decoding;
 use tailrace_engine::schema::fold;
 
 const MOST_REMEMBERED: usize = 10_000;
@@ -30,6 +31,11 @@ impl Names {
             }
         }
         names
+    }
+
+    pub fn of(plan: &Decoding) -> Self {
+        let named = plan.columns.iter().flat_map(|all| plan.data_columns().map(|column| (column, all.name(column))));
+        Self::new(named, &plan.aliases)
     }
 
     pub fn find(&mut self, field: &str) -> Option<Match> {

@@ -10,7 +10,7 @@ use tailrace_kafka::{Report, Rules};
 
 pub use kafka::KafkaLog;
 pub use memory::{MemoryLog, Stress};
-pub use records::{File, Meta, Records, RecordsBuilder};
+pub use records::{File, Headers, Meta, Records, RecordsBuilder};
 
 use crate::{Result, Stop};
 

@@ -13,6 +13,17 @@ pub struct File {
     pub name: String,
     /// The header that a CSV record stood under, for as long as it is not decoded.
     pub header: Option<Vec<u8>>,
+    /// How it spells its values, for as long as they are untyped.
+    pub style: Option<String>,
+}
+
+impl File {
+    /// Gives the `last` one again if it is the same.
+    pub fn shared(last: &mut Option<Arc<Self>>, name: &str, header: Option<&[u8]>, style: Option<&str>) -> Arc<Self> {
+        last.take_if(|file| (&*file.name, file.header.as_deref(), file.style.as_deref()) != (name, header, style));
+        let new = || Self { name: name.into(), header: header.map(Vec::from), style: style.map(String::from) };
+        last.get_or_insert_with(|| Arc::new(new())).clone()
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -26,6 +37,19 @@ pub struct Meta {
     pub file: Option<Arc<File>>,
     /// In a dataset: the run that it is part of.
     pub run: Option<Arc<String>>,
+    /// The message's headers that are not Tailrace's own.
+    pub headers: Option<Arc<Headers>>,
+}
+
+pub type Headers = Vec<(String, Option<Vec<u8>>)>;
+
+impl Meta {
+    /// Of two headers with one name the later counts.
+    pub fn headers_as_json(&self) -> String {
+        let headers = self.headers.iter().flat_map(|headers| headers.iter());
+        let text = |value: &Option<Vec<u8>>| serde_json::json!(value.as_deref().map(String::from_utf8_lossy));
+        headers.map(|(name, value)| (name.clone(), text(value))).collect::<serde_json::Value>().to_string()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -64,7 +88,7 @@ impl Records {
     }
 
     /// The payloads as untyped rows.
-    pub(crate) fn rows(&self) -> Result<Rows> {
+    pub fn rows(&self) -> Result<Rows> {
         let tags = (0..self.len() as u32).map(|record| Tag { record: Some(record), ..Tag::at(0) }).collect();
         Ok(Rows::unnamed(vec![Arc::new(self.payloads.clone()) as ArrayRef], tags)?)
     }

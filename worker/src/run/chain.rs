@@ -12,6 +12,7 @@ use tailrace_engine::step::timing::Timing;
 use tailrace_engine::step::{Mapped, RowStep, remember};
 use tailrace_engine::{Cause, Clock, Outcome, Rejection, Rows};
 
+use super::exec::Exec;
 use super::fetch::Fetch;
 use super::link;
 use super::output::RowWriter;
@@ -31,6 +32,7 @@ pub enum Step<'a> {
     Compare,
     Row(Box<dyn RowStep>),
     Fetch(Box<Fetch<'a>>),
+    Exec(Box<Exec<'a>>),
     Combine(Box<Aggregate>),
     State(&'a StatePlan, Factory, IntGauge),
     Write(RowWriter<'a>),
@@ -39,6 +41,7 @@ pub enum Step<'a> {
 }
 
 pub struct Chain<'a> {
+    cx: &'a Context,
     pub plan: &'a StagePlan,
     pub segment: &'a Segment,
     pub steps: Vec<Step<'a>>,
@@ -72,6 +75,7 @@ impl<'a> Chain<'a> {
                 Op::Http { input, spec, added, output } => {
                     Step::Fetch(Box::new(Fetch::new(cx, &segment.group, spec, input, added, output)?))
                 }
+                Op::Exec(exec) => Step::Exec(Box::new(Exec::new(cx, &segment.group, exec, plan.sealing.is_some()))),
                 Op::Combine(plan) => Step::Combine(Box::new(Aggregate::new(plan, &clock)?)),
                 Op::State(state) => {
                     let gauge = cx.metrics.state_entries.with_label_values(&[&plan.pipeline, &plan.stage, &state.name]);
@@ -88,6 +92,7 @@ impl<'a> Chain<'a> {
         let steps = segment.steps.iter().enumerate();
         let steps = steps.map(|(index, step)| compile(index, step).map_err(|error: Error| error.within(&step.label)));
         Ok(Self {
+            cx,
             plan,
             segment,
             steps: steps.collect::<Result<_>>()?,
@@ -170,12 +175,13 @@ impl<'a> Chain<'a> {
         let holder = index + usize::from(matches!(self.steps[index], Step::Compare));
         match (&mut self.steps[index], &mut task.locals[holder]) {
             (Step::Compare, Local::State(state, ..)) => Ok(state.comparer()?.sift(rows)?),
-            (Step::Decode(decoder), _) => decoder.decode(rows, source.records),
+            (Step::Decode(decoder), _) => decoder.decode_source(self.cx, &self.segment.group, rows, source.records),
             (Step::Time(timing), _) => Ok(timing.apply(rows.clone(), &mut task.saved.clock)?),
             (Step::MarkDeleted(column), _) => Ok(mark_deleted(rows.clone(), *column).into()),
             (Step::Number, _) => Ok(number(rows.clone(), source.records)?.into()),
             (Step::Row(step), _) => mapped(&mut |batch| Ok(step.map(batch, &self.tables.tables)?)),
             (Step::Fetch(fetch), _) => mapped(&mut |batch| fetch.map(batch)),
+            (Step::Exec(exec), _) => mapped(&mut |batch| exec.map(batch)),
             (Step::Write(writer), _) => writer.write(rows, source.records, out),
             (Step::Send(to), _) => link::send(to, rows, source.records, out),
             (Step::Print { name, typed }, _) => show(name, *typed, rows, out).map(|()| rows.clone().into()),

@@ -1,7 +1,5 @@
 //! The session of a driver: it fences its predecessor, then reads its position, and commits each new one with its rows.
 
-use std::sync::Arc;
-
 use arrow::array::RecordBatch;
 use serde::{Deserialize, Serialize};
 use tailrace_api::Run;
@@ -12,10 +10,11 @@ pub use super::positions::Positions;
 pub use super::task::Processor;
 use super::task::{Saved, Task};
 use super::transaction::{Out, Transaction};
-use crate::format::Splitter;
-use crate::log::{File, Meta, RecordsBuilder, Writer};
+use crate::format::FileReader;
+use crate::log::{Meta, RecordsBuilder, Writer};
 use crate::{Context, Error, Result, now};
 
+pub const BATCH_BYTES: usize = 1 << 20;
 const POSITION: &str = "position";
 
 #[derive(Default, Serialize, Deserialize)]
@@ -63,22 +62,42 @@ impl<'a> Driver<'a, '_> {
         })
     }
 
-    /// Takes a file's next records through the steps, and tells how many those were. All go to one partition, so that
-    /// they keep their order.
-    pub fn feed(&mut self, splitter: &mut Splitter, file: &Arc<File>, partition: u32) -> Result<usize> {
-        let (mut records, time) = (RecordsBuilder::default(), now());
+    /// Takes a file's next records through the steps, and tells how many those were.
+    pub fn feed(&mut self, reader: &mut FileReader, partition: u32) -> Result<usize> {
+        let (mut records, time, batch) = (RecordsBuilder::default(), now(), self.batch());
+        while records.len() < batch
+            && records.bytes() < BATCH_BYTES
+            && let Some((line, record)) = reader.read()?
+        {
+            records.push(
+                None,
+                Some(&record),
+                Meta { offset: line, file: Some(reader.file.clone()), ..self.stamp(time) },
+            );
+        }
+        self.process(records, partition)
+    }
+
+    /// The most records that it takes at once.
+    pub fn batch(&self) -> usize {
+        self.processor.batch()
+    }
+
+    /// Numbers the next record.
+    pub fn stamp(&mut self, time: i64) -> Meta {
+        self.position.sequence = time.max(self.position.sequence) + 1;
+        Meta { timestamp: time / 1000, sequence: Some(self.position.sequence), ..Meta::default() }
+    }
+
+    /// The number of the last record. At the start of a session, that record is committed.
+    pub fn sequence(&self) -> i64 {
+        self.position.sequence
+    }
+
+    /// All go to one partition, so that they keep their order.
+    pub fn process(&mut self, records: RecordsBuilder, partition: u32) -> Result<usize> {
         // The keys of a stream are owned by this one task.
         let partition = if self.transaction.plan.segments[0].states().next().is_some() { 0 } else { partition };
-        let sequence = &mut self.position.sequence;
-        *sequence = time.max(*sequence);
-        while records.len() < self.processor.batch() && records.bytes() < 1 << 20 {
-            let next = splitter.next().map_err(|error| Error::Fault(format!("cannot read {}: {error}", file.name)))?;
-            let Some((line, record)) = next else { break };
-            *sequence += 1;
-            let (sequence, file) = (Some(*sequence), Some(file.clone()));
-            let meta = Meta { offset: line, timestamp: time / 1000, sequence, file, run: None };
-            records.push(None, Some(record), meta);
-        }
         let count = records.len();
         if count > 0 {
             let (health, group) = (&self.transaction.cx.health, &self.transaction.plan.segments[0].group);

@@ -21,7 +21,7 @@ const USUAL_MESSAGE: usize = 900_000;
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 enum Head {
-    /// With `origins`, three more columns hold each row's key, file and sequence number.
+    /// With `origins`, four more columns hold each row's key, file, style and sequence number.
     Rows {
         side: u8,
         origins: bool,
@@ -75,12 +75,13 @@ pub fn send(link: &Link, rows: &Rows, records: &Records, out: &mut dyn Out) -> R
     Ok(Outcome { rows: rows.clone(), rejected })
 }
 
-fn origins(rows: &Rows, records: &Records) -> [(&'static str, ArrayRef); 3] {
+fn origins(rows: &Rows, records: &Records) -> [(&'static str, ArrayRef); 4] {
     let each = || rows.tags.iter().map(|tag| tag.record.map(|record| record as usize));
-    let files = each().map(|record| Some(records.meta[record?].file.as_ref()?.name.as_str()));
+    let files = || each().map(|record| records.meta[record?].file.as_ref());
     [
         ("_key", Arc::new(each().map(|record| records.key(record?)).collect::<BinaryArray>())),
-        ("_file", Arc::new(files.collect::<StringArray>())),
+        ("_file", Arc::new(files().map(|file| Some(file?.name.as_str())).collect::<StringArray>())),
+        ("_style", Arc::new(files().map(|file| file?.style.as_deref()).collect::<StringArray>())),
         ("_sequence", Arc::new(each().map(|record| records.meta[record?].sequence).collect::<Int64Array>())),
     ]
 }
@@ -136,16 +137,13 @@ pub fn receive(messages: &Records, typed: bool, frontier: &mut Frontier) -> Resu
 }
 
 fn take_origins(rows: &mut Rows, records: &mut Records) -> Result<()> {
-    let (batch, [keys, files, sequences]) = narrow(&rows.batch)?;
+    let (batch, [keys, files, styles, sequences]) = narrow(&rows.batch)?;
     (rows.batch, records.keys) = (batch, keys.as_binary().clone());
-    let mut last: Option<Arc<File>> = None;
-    for ((meta, name), sequence) in
-        records.meta.iter_mut().zip(files.as_string::<i32>()).zip(sequences.as_primitive::<Int64Type>())
+    let (mut last, files) = (None, files.as_string::<i32>().iter().zip(styles.as_string::<i32>()));
+    for ((meta, (name, style)), sequence) in
+        records.meta.iter_mut().zip(files).zip(sequences.as_primitive::<Int64Type>())
     {
-        if last.as_ref().map(|file| file.name.as_str()) != name {
-            last = name.map(|name| Arc::new(File { name: name.into(), header: None }));
-        }
-        (meta.file, meta.sequence) = (last.clone(), sequence);
+        (meta.file, meta.sequence) = (name.map(|name| File::shared(&mut last, name, None, style)), sequence);
     }
     Ok(())
 }

@@ -5,6 +5,7 @@ pub mod address;
 mod chain;
 mod changelog;
 pub mod driver;
+mod exec;
 mod fetch;
 pub mod journal;
 mod link;
@@ -117,6 +118,7 @@ fn run_segment(cx: &Context, plan: &StagePlan, segment: &Segment, uploads: Optio
             return source::take_uploads(cx, plan, &mut processor, uploads);
         }
         Input::Pull(pull) => return source::pull(cx, plan, &mut processor, pull),
+        Input::Feed(feed) => return source::follow(cx, plan, &mut processor, feed, uploads),
         Input::Topic { name, start, .. } => (name, *start),
         Input::Link { topic, .. } => (topic, Start::Earliest),
     };

@@ -10,9 +10,9 @@ use tailrace_engine::{Cause, Outcome, Rows};
 use tailrace_kafka::Rules;
 
 use super::transaction::Out;
-use crate::Result;
-use crate::format::{Encoder, KeyEncoder, frame::widen, row_json};
-use crate::log::{File, Log, Message, Meta, Records};
+use crate::format::{Encoder, KeyEncoder, WireEncoder, frame::widen, row_json};
+use crate::log::{File, Headers, Message, Meta, Records};
+use crate::{Context, Result};
 
 /// The bytes that Kafka adds to a batch of one message, at most.
 const FRAMING: usize = 128;
@@ -23,32 +23,39 @@ pub struct RowWriter<'a> {
     raw: bool,
     /// Whether a row without a key of its own keeps that of its message, which may hold a protected value.
     inherits_key: bool,
-    /// The last file, without its CSV header.
+    /// The last file, without what its rows no longer need.
     file: Option<Arc<File>>,
     rules: Rules,
+    wire: Option<WireEncoder>,
 }
 
 impl<'a> RowWriter<'a> {
     pub fn new(plan: &'a Output, raw: bool, sealed: bool) -> Self {
         let inherits_key = !sealed || plan.format.is_none() || plan.kind == OutputKind::Delivery;
-        Self { plan, raw, inherits_key, file: None, rules: Rules::default() }
+        Self { plan, raw, inherits_key, file: None, rules: Rules::default(), wire: None }
     }
 
     /// Learns what a sink's topic takes, since one message that the broker refuses fails its whole transaction.
-    pub fn prepare(&mut self, log: &dyn Log) -> Result<()> {
-        if self.plan.kind == OutputKind::Kafka {
-            self.rules = log.rules(&self.plan.topic)?;
+    pub fn prepare(&mut self, cx: &Context) -> Result<()> {
+        let Output { topic, format, kind, registry, .. } = self.plan;
+        if *kind == OutputKind::Kafka {
+            self.rules = cx.log.rules(topic)?;
+        }
+        if let Some(((registry, schema), format)) = registry.as_ref().zip(*format).filter(|_| self.wire.is_none()) {
+            self.wire = Some(WireEncoder::register(cx, registry, topic, format, schema)?);
         }
         Ok(())
     }
 
-    fn refusal(&self, key: Option<&[u8]>, payload: Option<&[u8]>) -> Option<String> {
+    fn refusal(&self, key: Option<&[u8]>, payload: Option<&[u8]>, headers: &Headers) -> Option<String> {
         let [key_size, size] = [key, payload].map(|part| part.map_or(0, <[u8]>::len));
+        let more: usize =
+            headers.iter().map(|(name, value)| name.len() + value.as_ref().map_or(0, Vec::len) + 10).sum();
         match self.rules.largest {
-            _ if size > LARGEST_RECORD => Some("the row is larger than 1 MiB".into()),
+            _ if size + more > LARGEST_RECORD => Some("the row is larger than 1 MiB".into()),
             _ if key_size > LARGEST_RECORD => Some("the row's key is larger than 1 MiB".into()),
             _ if key.is_none() && self.rules.needs_key => Some("the topic is compacted, and the row has no key".into()),
-            Some(largest) if key_size + size + FRAMING > largest => {
+            Some(largest) if key_size + size + more + FRAMING > largest => {
                 Some(format!("the row does not fit the topic's max.message.bytes of {largest}"))
             }
             _ => None,
@@ -58,7 +65,7 @@ impl<'a> RowWriter<'a> {
     /// Passes the rows on. Of an append-only stream it leaves out those that are refused; of a keyed one they go on,
     /// because their removals will.
     pub fn write(&mut self, rows: &Rows, records: &Records, out: &mut dyn Out) -> Result<Outcome> {
-        let Output { topic, format, key, kind, changes } = self.plan;
+        let Output { topic, format, key, kind, changes, headers, .. } = self.plan;
         let mut batch = rows.batch.clone();
         if *kind == OutputKind::Delivery && *changes != Changes::None {
             batch = widen(
@@ -67,6 +74,9 @@ impl<'a> RowWriter<'a> {
             )?;
         }
         let mut encoder = format.map(|format| Encoder::new(&batch, format)).transpose()?;
+        let mut wire = self.wire.as_ref().map(|wire| wire.of(&batch)).transpose()?;
+        let headers = headers.iter().map(|(name, column)| Ok((name, KeyEncoder::new(&batch, &[*column])?)));
+        let (mut headers, mut file) = (headers.collect::<Result<Vec<_>>>()?, self.file.take());
         let mut keys =
             (!key.is_empty() || *changes == Changes::ByKey).then(|| KeyEncoder::new(&batch, key)).transpose()?;
         // A deletion must reach the sink although its row is too large, so then it holds only the key.
@@ -84,7 +94,14 @@ impl<'a> RowWriter<'a> {
             let payload = match &mut encoder {
                 Some(_) if tag.retract && *kind != OutputKind::Delivery => None,
                 Some(encoder) => {
-                    encoder.encode(row, &mut value);
+                    match wire.as_mut().map(|wire| wire(row, &mut value)) {
+                        None => encoder.encode(row, &mut value),
+                        Some(Ok(())) => {}
+                        Some(Err(reason)) => {
+                            rejected.push(Cause::Refused.reject(row, reason));
+                            continue;
+                        }
+                    }
                     if let Some(bare) = bare.as_ref().filter(|_| tag.retract && value.len() > LARGEST_RECORD)
                         && *format == Some(Format::Json)
                     {
@@ -100,31 +117,36 @@ impl<'a> RowWriter<'a> {
                 Some(keys) => keys.encode(row, &mut key),
                 None => record.filter(|_| self.inherits_key).and_then(|record| records.key(record)),
             };
-            if let Some(reason) = self.refusal(key, payload) {
+            let header = |(name, column): &mut (&String, KeyEncoder)| {
+                (name.to_string(), column.encode(row, &mut Vec::new()).map(Vec::from))
+            };
+            let headers: Headers = headers.iter_mut().map(header).collect();
+            if let Some(reason) = self.refusal(key, payload, &headers) {
                 // Decoding comes next, and makes the dead letter of a record that is too large.
                 let reported_later = self.raw && payload.is_some_and(|payload| payload.len() > LARGEST_RECORD);
                 rejected.extend((!reported_later).then(|| Cause::Refused.reject(row, reason)));
                 continue;
             }
             let partition = (!by_key || key.is_none()).then_some(records.partition);
-            let origin =
-                record.filter(|_| *kind == OutputKind::Dataset).map(|record| self.origin(&records.meta[record]));
+            let origin = match record.filter(|_| *kind == OutputKind::Dataset) {
+                Some(record) => Some(self.origin(&records.meta[record], &mut file)),
+                None => (!headers.is_empty()).then(|| Meta { headers: Some(Arc::new(headers)), ..Meta::default() }),
+            };
             out.send(&Message { topic, partition, key, payload, origin: origin.as_ref() })?;
         }
+        self.file = file;
         let mut refused =
             rejected.iter().filter(|_| *changes == Changes::None).map(|rejection| rejection.row).peekable();
         let kept: Vec<u32> = (0..rows.len() as u32).filter(|row| refused.next_if_eq(row).is_none()).collect();
         Ok(Outcome { rows: rows.clone().keep(&kept)?, rejected })
     }
 
-    fn origin(&mut self, meta: &Meta) -> Meta {
-        let Some(file) = meta.file.as_ref().filter(|file| file.header.is_some() && !self.raw) else {
-            return Meta { run: None, ..meta.clone() };
-        };
-        if self.file.as_ref().is_none_or(|last| last.name != file.name) {
-            self.file = Some(Arc::new(File { name: file.name.clone(), header: None }));
-        }
-        Meta { file: self.file.clone(), run: None, ..meta.clone() }
+    fn origin(&self, meta: &Meta, last: &mut Option<Arc<File>>) -> Meta {
+        let file = meta.file.as_ref().map(|file| match self.raw {
+            true => file.clone(),
+            false => File::shared(last, &file.name, None, file.style.as_deref().filter(|_| self.plan.format.is_none())),
+        });
+        Meta { offset: meta.offset, timestamp: meta.timestamp, sequence: meta.sequence, file, ..Meta::default() }
     }
 }
 

@@ -1,6 +1,5 @@
 //! A driver's runs: each is recorded, and a snapshot is compared with the one before.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use tailrace_api::{Run, RunState};
@@ -12,8 +11,7 @@ use super::journal::{self, Marker};
 use super::member::{Handler, Intake};
 use super::recall::Recall;
 use super::transaction::{Letter, Out};
-use crate::format::Splitter;
-use crate::log::File;
+use crate::format::FileReader;
 use crate::{Result, now};
 
 fn moment() -> String {
@@ -60,9 +58,9 @@ impl Driver<'_, '_> {
     }
 
     /// Takes all records of a file as one run, which the next commit holds.
-    pub fn take(&mut self, mut run: Run, splitter: &mut Splitter, file: &Arc<File>, partition: u32) -> Result<Run> {
+    pub fn take(&mut self, mut run: Run, reader: &mut FileReader, partition: u32) -> Result<Run> {
         self.begin(&run, true)?;
-        while let count @ 1.. = self.feed(splitter, file, partition)? {
+        while let count @ 1.. = self.feed(reader, partition)? {
             run.records += count as i64;
             self.transaction.cx.stop.sleep(Duration::ZERO)?;
         }

@@ -18,6 +18,7 @@ use crate::{Context, Error, Result};
 
 struct Feed<'a> {
     stage: &'a StagePlan,
+    group: &'a str,
     plan: &'a TablePlan,
     decoder: Decoder,
     share: Share,
@@ -27,7 +28,6 @@ struct Feed<'a> {
 
 pub struct LiveTables<'a> {
     cx: &'a Context,
-    group: &'a str,
     pub tables: Tables,
     feeds: Vec<Feed<'a>>,
     /// Bad rows, until their dead letters have committed, and how many of those are in the open transaction.
@@ -39,7 +39,7 @@ pub struct LiveTables<'a> {
 impl Feed<'_> {
     fn apply(&mut self, cx: &Context, records: Records, table: &mut Table, letters: &mut Vec<Letter>) -> Result<()> {
         let records = &unseal(&cx.options.keys, self.stage, self.plan.input.topic().unwrap_or_default(), records)?;
-        let outcome = self.decoder.decode(&records.rows()?, records)?;
+        let outcome = self.decoder.decode_source(cx, self.group, &records.rows()?, records)?;
         for bad in outcome.rejected {
             let letter = Letter::new(&format!("table {:?}", self.plan.name), bad.cause, bad.reason);
             letters.push(letter.about(self.plan.input.topic(), records, bad.row as usize));
@@ -51,7 +51,7 @@ impl Feed<'_> {
     }
 
     /// Reads a dataset's history, then its topic to the end, and keeps following that.
-    fn read_topic(&mut self, cx: &Context, group: &str, table: &mut Table, letters: &mut Vec<Letter>) -> Result<()> {
+    fn read_topic(&mut self, cx: &Context, table: &mut Table, letters: &mut Vec<Letter>) -> Result<()> {
         let (plan, topic, mut starts) = (self.plan, self.plan.input.topic().unwrap_or_default(), Vec::new());
         plan.after.iter().try_for_each(|(group, topic)| cx.log.await_group(group, topic, &cx.stop))?;
         if let Some(mut recall) = plan.input.history().map_or(Ok(None), |history| Recall::open(cx, topic, history))? {
@@ -65,7 +65,7 @@ impl Feed<'_> {
                 starts.push((partition, backlog.until));
             }
         }
-        let mut reader = cx.log.follow(&format!("{group}/{}", plan.name), topic, &starts)?;
+        let mut reader = cx.log.follow(&format!("{}/{}", self.group, plan.name), topic, &starts)?;
         read_all(cx, &mut *reader, |records| self.apply(cx, records, table, letters))?;
         self.reader = Some(reader);
         Ok(())
@@ -79,14 +79,17 @@ impl Feed<'_> {
         letters: &mut Vec<Letter>,
     ) -> Result<()> {
         for found in files {
-            let (mut splitter, file) = open_file(cx, &found, &self.plan.decoding, None)?.map_err(Error::Fatal)?;
+            let mut reader = open_file(cx, &found, &self.plan.decoding, None)?.map_err(Error::Fatal)?;
             loop {
                 let mut records = RecordsBuilder::default();
                 while records.bytes() < 1 << 20
-                    && let Some((offset, record)) =
-                        splitter.next().map_err(|error| Error::Fault(format!("{}: {error}", found.path())))?
+                    && let Some((offset, record)) = reader.read()?
                 {
-                    records.push(None, Some(record), Meta { offset, file: Some(file.clone()), ..Meta::default() });
+                    records.push(
+                        None,
+                        Some(&record),
+                        Meta { offset, file: Some(reader.file.clone()), ..Meta::default() },
+                    );
                 }
                 if records.is_empty() {
                     break;
@@ -105,6 +108,7 @@ impl<'a> LiveTables<'a> {
             let gauge = cx.metrics.state_entries.with_label_values(&[&stage.pipeline, &stage.stage, &plan.name]);
             Feed {
                 stage,
+                group: &segment.group,
                 plan,
                 decoder: Decoder::new(&plan.decoding),
                 share: Share::new(&gauge),
@@ -113,7 +117,7 @@ impl<'a> LiveTables<'a> {
             }
         };
         let feeds = segment.tables.iter().map(feed).collect();
-        Self { cx, group: &segment.group, tables: Tables::new(), feeds, letters: Vec::new(), sent: 0, changed: false }
+        Self { cx, tables: Tables::new(), feeds, letters: Vec::new(), sent: 0, changed: false }
     }
 
     /// Starts a session: reads each table that is not loaded, to its end.
@@ -130,7 +134,7 @@ impl<'a> LiveTables<'a> {
                 Input::Pull(Pull::Url(url)) => {
                     feed.read_files(cx, vec![Found::Url(url.clone())], table, &mut self.letters)
                 }
-                _ => feed.read_topic(cx, self.group, table, &mut self.letters),
+                _ => feed.read_topic(cx, table, &mut self.letters),
             };
             result.map_err(|error| error.within(&format!("table {:?}", plan.name)))?;
             (feed.loaded, self.changed) = (true, true);

@@ -136,19 +136,27 @@ impl Handler for Processor<'_> {
         self.chain
             .steps
             .iter()
-            .map(|step| if let Step::Fetch(fetch) = step { fetch.batch() } else { 8192 })
+            .map(|step| match step {
+                Step::Fetch(fetch) => fetch.batch(),
+                Step::Exec(exec) => exec.batch(),
+                _ => 8192,
+            })
             .min()
             .unwrap_or(8192)
     }
 
     fn waits(&self) -> bool {
-        self.chain.steps.iter().any(|step| matches!(step, Step::Fetch(_)))
+        let waits = |step: &Step| match step {
+            Step::Decode(decoder) => decoder.waits(),
+            other => matches!(other, Step::Fetch(_) | Step::Exec(_)),
+        };
+        self.chain.steps.iter().any(waits) || self.chain.segment.tables.iter().any(|t| t.decoding.registry.is_some())
     }
 
     fn prepare(&mut self) -> Result<()> {
         for step in &mut self.chain.steps {
             let Step::Write(writer) = step else { continue };
-            writer.prepare(&*self.cx.log)?;
+            writer.prepare(self.cx)?;
         }
         self.chain.tables.load()
     }

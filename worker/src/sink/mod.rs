@@ -1,8 +1,11 @@
 //! The sinks outside Kafka. Each is fed from a topic of the stage's committed rows, by a group of its own, so it never
 //! sees a row that is rolled back, and a slow one holds up nothing but itself.
 
+mod cassandra;
+mod changes;
 mod file;
 mod log;
+mod mysql;
 mod postgres;
 mod webhook;
 
@@ -23,6 +26,13 @@ pub struct Saved {
     epoch: i64,
     /// Of a file sink: its path, and its length after the last committed row.
     file: Option<(String, u64)>,
+}
+
+impl Saved {
+    /// The name under which a database keeps a partition's offset.
+    fn reader(&self, topic: &str, rows: &Records) -> String {
+        format!("{topic} {} {}", rows.partition, self.epoch)
+    }
 }
 
 /// Makes dead letters of rows, and commits them at once.
@@ -55,7 +65,9 @@ pub fn deliver(cx: &Context, plan: &StagePlan, delivery: &Delivery) -> Result<()
         Target::Log => Box::new(log::LogSink),
         Target::File { path, header, json } => Box::new(file::FileSink::new(cx, path, header.as_deref(), *json)),
         Target::Webhook(spec) => Box::new(webhook::Webhook::new(cx, topic, spec)?),
-        Target::Postgres { sink, columns, key } => Box::new(postgres::Postgres::new(cx, topic, sink, columns, key)?),
+        Target::Postgres(table) => Box::new(postgres::Postgres::new(cx, topic, table)?),
+        Target::Mysql(table) => Box::new(mysql::Mysql::new(cx, topic, table)?),
+        Target::Cassandra(table) => Box::new(cassandra::Cassandra::new(cx, table)?),
     };
     member::run(
         cx,

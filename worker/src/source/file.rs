@@ -2,7 +2,6 @@
 //! again whenever it has changed.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
@@ -13,8 +12,7 @@ use tailrace_engine::plan::{Decoding, StagePlan};
 use super::agenda::Agenda;
 use super::listing::{Found, Listing, Stamp};
 use super::{begin, decoding, partition_of};
-use crate::format::{SplitError, Splitter};
-use crate::log::File;
+use crate::format::{FileReader, Unreadable};
 use crate::run::driver::{Driver, Processor};
 use crate::run::member::{Handler, Intake};
 use crate::{Context, Error, Result};
@@ -122,8 +120,8 @@ impl Watch<'_> {
             let partition = if self.paths.len() > 1 { 0 } else { partition_of(&name) };
             look.runs += 1;
             let progress = match open(cx, &found, &self.decoding, Some(driver.transaction.plan))? {
-                Ok((mut splitter, file)) if snapshot || (skip == 0 && stamp.0 <= LARGEST_ATOMIC && !self.slow) => {
-                    driver.take(run, &mut splitter, &file, partition)?;
+                Ok(mut reader) if snapshot || (skip == 0 && reader.size <= LARGEST_ATOMIC && !self.slow) => {
+                    driver.take(run, &mut reader, partition)?;
                     if snapshot { Progress::Compared(content) } else { Progress::Done }
                 }
                 Ok(opened) => in_parts(driver, run, &name, opened, skip, partition).map(|()| Progress::Done)?,
@@ -154,11 +152,11 @@ pub fn open(
     found: &Found,
     decoding: &Decoding,
     plan: Option<&StagePlan>,
-) -> Result<Result<(Splitter<'static>, Arc<File>), String>> {
-    match begin(&found.name(), found.open(cx)?, decoding, plan.is_some_and(super::needs_records)) {
+) -> Result<Result<FileReader, String>> {
+    match begin(&found.name(), found.open(cx)?, decoding, plan.is_some_and(super::needs_records), u64::MAX) {
         Ok(begun) => Ok(Ok(begun)),
-        Err(SplitError::Unreadable(reason)) => Ok(Err(format!("{}: {reason}", found.path()))),
-        Err(SplitError::Io(error)) => Err(Error::Fault(format!("cannot read {}: {error}", found.path()))),
+        Err(Unreadable::Io(error)) => Err(Error::Fault(format!("cannot read {}: {error}", found.path()))),
+        Err(reason) => Ok(Err(format!("{}: {reason}", found.path()))),
     }
 }
 
@@ -166,21 +164,21 @@ fn in_parts(
     driver: &mut Driver,
     mut run: Run,
     name: &str,
-    (mut splitter, file): (Splitter, Arc<File>),
+    mut reader: FileReader,
     skip: usize,
     partition: u32,
 ) -> Result<()> {
     let cx = driver.transaction.cx;
     for _ in 0..skip {
-        splitter.next().map_err(|error| Error::Fault(format!("cannot read {}: {error}", file.name)))?;
+        reader.read()?;
     }
     driver.announce(&run)?;
     driver.begin(&run, false)?;
-    while let count @ 1.. = driver.feed(&mut splitter, &file, partition)? {
+    while let count @ 1.. = driver.feed(&mut reader, partition)? {
         run.records += count as i64;
         // Without a broker a commit costs nothing, and lets the next stage start.
         let due = driver.transaction.is_due() || cx.stop.is_set() || !cx.log.is_durable();
-        if due && splitter.has_more().unwrap_or(true) {
+        if due && reader.has_more() {
             driver.positions.set(&mut driver.transaction, name, &Progress::Read(skip + run.records as usize))?;
             driver.commit(Intake::Reading)?;
             cx.stop.sleep(Duration::ZERO)?;

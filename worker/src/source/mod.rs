@@ -1,18 +1,16 @@
 //! The sources outside Kafka, each run by a [`Driver`](crate::run::driver::Driver).
 
 mod agenda;
+mod feed;
 mod file;
 mod listing;
 mod pull;
 mod upload;
 
-use std::io::Read;
-use std::sync::Arc;
+use tailrace_engine::plan::{Decoding, Op, StagePlan};
 
-use tailrace_engine::plan::{Decoding, LARGEST_RECORD, Op, StagePlan};
-
-use crate::format::{Decoder, SplitError, Splitter};
-use crate::log::File;
+use crate::format::{FileReader, Unreadable};
+pub use feed::follow;
 pub use file::{open as open_file, read_files};
 pub use listing::{Found, Listing};
 pub use pull::pull;
@@ -30,25 +28,19 @@ fn needs_records(plan: &StagePlan) -> bool {
     plan.compares() && plan.runs.as_ref().is_some_and(|runs| !runs.allow_empty)
 }
 
-/// Starts to read a file. A header that does not fit fails the file, and not each of its rows.
-fn begin<'a>(
+/// `limit` is the most bytes that the file may unpack to.
+fn begin(
     name: &str,
-    content: impl Read + Send + 'a,
+    content: std::fs::File,
     decoding: &Decoding,
     needs_records: bool,
-) -> Result<(Splitter<'a>, Arc<File>), SplitError> {
-    let mut splitter = Splitter::new(content, decoding.format, decoding.header)?;
-    if let Some(header) = &splitter.header {
-        if header.len() > LARGEST_RECORD / 16 {
-            return Err(SplitError::Unreadable("the header is larger than 64 KiB".into()));
-        }
-        Decoder::new(decoding).check_header(header).map_err(SplitError::Unreadable)?;
+    limit: u64,
+) -> Result<FileReader, Unreadable> {
+    let mut reader = FileReader::open(name, content, decoding, limit)?;
+    if needs_records && !reader.has_more() {
+        return Err(Unreadable::Content("the snapshot is empty; set allowEmpty if it may delete all rows".into()));
     }
-    if needs_records && !splitter.has_more()? {
-        return Err(SplitError::Unreadable("the snapshot is empty; set allowEmpty if it may delete all rows".into()));
-    }
-    let file = Arc::new(File { name: name.into(), header: splitter.header.clone() });
-    Ok((splitter, file))
+    Ok(reader)
 }
 
 /// Files spread over the partitions by name, so a corrected file follows the one that it corrects.

@@ -28,7 +28,7 @@ fn every_type_is_stored_as_it_came() {
     let empty: Value = full.as_object().unwrap().keys().map(|name| (name.clone(), Value::Null)).collect();
     for key in ["", ", key: [c]"] {
         let desk = Desk::new();
-        desk.write("p.yaml", stage(&format!("schema: '{schema}'{key}, publishRaw: raw/t")));
+        desk.write("p.yaml", stage(&format!("schema: '{schema}'{key}, encoding: utf-8, publishRaw: raw/t")));
         desk.ingest(&lines([full.clone(), empty.clone()])).ok();
         assert_same(&desk.query("SELECT * FROM z.t"), &[full.clone(), empty.clone()], key);
         desk.write("in", b"{\"c\": 1}\n\xff\n").tailrace("run -f p.yaml --lake lake --input s=in").ok();

@@ -5,6 +5,7 @@ use std::io::Write;
 use serde_json::json;
 use tailrace_e2e::{repository, run};
 
+use super::clients::{mariadb as execute_in_mariadb, psql_ok};
 use super::{Deployment, expect_rows, psql, table};
 
 const SCHEMA: &str = "id BIGINT, name TEXT, price DECIMAL(30, 2), at TIMESTAMP, day DATE, fresh BOOLEAN";
@@ -18,8 +19,7 @@ fn follow(name: &'static str, source: &str, change: impl Fn(), remove: impl Fn()
     let spec = format!(
         "  stages: [{{name: s, source: {{{source}, schema: '{SCHEMA}', key: [id], snapshot: true}}, sink: {{dataset: z/t}}}}]"
     );
-    let mut deployment = Deployment::with_lake(name, &spec);
-    deployment.variables.push(("PASSWORD", "p@ss/word".into()));
+    let deployment = Deployment::with_lake(name, &spec);
     let _running = deployment.start();
     deployment.expect_cells(
         "SELECT id, name, CAST(price AS VARCHAR) AS price, at, day, fresh FROM z.t ORDER BY id",
@@ -39,7 +39,7 @@ fn follow(name: &'static str, source: &str, change: impl Fn(), remove: impl Fn()
 
 #[test]
 fn postgres() {
-    let execute = |sql: &str| assert_eq!(psql(sql), "");
+    let execute = psql_ok;
     execute(&format!(
         "CREATE TABLE goods (id int8, name text, price numeric, at timestamp, day date, fresh bool); INSERT INTO goods VALUES {ROWS}"
     ));
@@ -55,12 +55,7 @@ fn postgres() {
 
 #[test]
 fn mariadb() {
-    let execute = |sql: &str| {
-        run(
-            "mariadb",
-            &["--no-defaults", "--default-character-set=utf8mb4", "-h", "127.0.0.1", "-u", "root", "shop", "-e", sql],
-        );
-    };
+    let execute = |sql: &str| execute_in_mariadb(&format!("USE shop; {sql}"));
     execute(&format!(
         "CREATE TABLE goods (id BIGINT, name TEXT, price DECIMAL(30, 2), at DATETIME(6), day DATE, fresh BOOL); INSERT INTO goods VALUES {ROWS}"
     ));

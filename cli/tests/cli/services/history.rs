@@ -82,7 +82,8 @@ fn a_replay_without_the_raw_topics_gives_the_rows_of_a_fresh_run() {
     let desk = deployment
         .desk
         .write("zones.yaml", zones.replace("d}", "d, commitInterval: 1s}").replace("ery}", "ery, commitInterval: 1s}"));
-    let fresh = |dataset: &str| desk.tailrace(&format!("run -f p.yaml -f zones.yaml{inputs} --print {dataset}")).rows();
+    let print = |dataset: &str| desk.tailrace(&format!("run -f p.yaml -f zones.yaml{inputs} --print {dataset}"));
+    let fresh = |dataset: &str| print(dataset).rows();
     let follows = |dataset: &str, expected: &[Value]| {
         expect_rows(|| deployment.stored(&format!("SELECT * FROM {}", dataset.replace('/', "."))), expected);
     };
@@ -98,7 +99,7 @@ fn a_replay_without_the_raw_topics_gives_the_rows_of_a_fresh_run() {
     let (running, old) = (deployment.start(), fresh("delivery/countries"));
     follows("delivery/countries", &old);
     let raw = ["reports", "weather", "countries", "codes"]
-        .map(|name| (name, fresh(&format!("raw/{name}")).len().to_string()));
+        .map(|name| (name, print(&format!("raw/{name}")).ok().stdout.lines().count().to_string()));
     raw.iter().for_each(|(name, count)| deployment.expect_cells(&format!("SELECT count(*) FROM raw.{name}"), count));
     running.stop();
     for (topic, admin) in raw.iter().map(|(name, _)| (format!("tailrace.replay.raw.{name}"), admin())) {

@@ -3,13 +3,19 @@
 
 mod archive;
 mod chaos;
+mod clients;
+mod contract;
 mod databases;
 mod history;
 mod kafka;
+mod keyed_sinks;
 mod outside;
 mod protection;
+mod proxy;
 mod pulls;
+mod registry;
 mod samples;
+mod secured;
 mod state;
 mod uploads;
 mod web;
@@ -30,7 +36,7 @@ fn servers() -> String {
 }
 
 fn admin() -> Admin {
-    Admin::new(&Settings { bootstrap_servers: servers() }).unwrap()
+    Admin::new(&Settings::plain(&servers())).unwrap()
 }
 
 fn create(topic: &str, partitions: i32) {
@@ -116,7 +122,12 @@ impl Deployment {
             database[0], database[1], database[2]
         );
         let args = format!("run {args} --kafka {} --namespace {name} --listen 127.0.0.1:0", servers());
-        Self { desk: Desk::new(), name, args, variables: vec![("DATABASE_URL", url)] }
+        Self {
+            desk: Desk::new(),
+            name,
+            args,
+            variables: vec![("DATABASE_URL", url), ("PASSWORD", clients::PASSWORD.into())],
+        }
     }
 
     fn edit(&self, spec: &str) {
@@ -143,6 +154,15 @@ impl Deployment {
     #[track_caller]
     fn expect_in_log(&self, words: &str) {
         eventually(words, || Some(self.desk.read("log")).filter(|log| !log.contains(words)).map_or(Ok(()), Err));
+    }
+
+    /// Where the log says that it listens.
+    fn address(&self, scheme: &str) -> String {
+        eventually("its address", || {
+            let log = self.desk.read("log");
+            let rest = log.split_once(&format!("{scheme}://")).and_then(|(_, rest)| rest.split_once(['/', '\n']));
+            rest.map(|(address, _)| address.into()).ok_or(log.clone())
+        })
     }
 
     /// The rows of a query of the folder `lake`, which may not have the table yet.

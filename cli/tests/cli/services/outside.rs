@@ -208,3 +208,19 @@ fn a_file_sink_cuts_nothing_off_while_it_may_be_a_former_owner() {
     assert_eq!((former.status(), deployment.desk.read("out.txt")), (Some(1), "a\nof a successor\n".into()));
     deployment.expect_in_log("another process has written to");
 }
+
+#[test]
+fn a_first_row_that_kills_a_program_is_a_dead_letter_once_another_is_answered() {
+    let exec = "{command: [sh, -c, 'while read row; do case $row in *bad*) exit 1;; esac; echo {}; done'], keep: [line], schema: n INT}";
+    let stage = format!(
+        "{{name: s, source: {{kafka: {{topic: $-in}}, format: text}}, steps: [exec: {exec}], sink: {{kafka: {{topic: $-out}}}}}}"
+    );
+    let deployment = Deployment::new("poison", &format!("  stages: [{stage}]"));
+    create("poison-in", 1);
+    produce("poison-in", "", "bad\n");
+    let _running = deployment.start();
+    deployment.expect_in_log("exit status: 1");
+    produce("poison-in", "", "good\n");
+    expect_rows(|| rows("poison-out"), &[json!({"line": "good", "n": null})]);
+    expect_rows(|| deployment.reasons(), &[json!("sh ended with exit status: 1")]);
+}

@@ -10,21 +10,19 @@ use super::{Deployment, Process, expect_rows, rows};
 
 const STAGE: &str = "  stages: [{name: take, source: {upload: {}, format: csv, schema: '_file TEXT, n INT NOT NULL'}, sink: {kafka: {topic: $-out}}}]";
 
-struct Door {
-    process: Process,
+pub struct Door {
     address: String,
     token: String,
 }
 
 impl Door {
-    fn open(deployment: &Deployment, lake: &str) -> Self {
+    fn open(deployment: &Deployment, lake: &str) -> (Process, Self) {
         deployment.desk.write("log", "");
-        let process = deployment.start_with(&format!("--lake {lake}"));
-        let address = eventually("its address", || {
-            let log = deployment.desk.read("log");
-            log.split_once("http://").and_then(|(_, rest)| Some(rest.split_once('/')?.0.to_owned())).ok_or(log)
-        });
-        Self { process, address, token: deployment.desk.read(&format!("{lake}/_run/token")) }
+        (deployment.start_with(&format!("--lake {lake}")), Self::find(deployment, lake))
+    }
+
+    pub fn find(deployment: &Deployment, lake: &str) -> Self {
+        Self { address: deployment.address("http"), token: deployment.desk.read(&format!("{lake}/_run/token")) }
     }
 
     fn attempt(&self, name: &str, header: &str, body: &str) -> Result<(u16, Value), String> {
@@ -38,7 +36,7 @@ impl Door {
         Ok((status.parse().unwrap(), tailrace_e2e::json(body)))
     }
 
-    fn post(&self, name: &str, header: &str, body: &str) -> (u16, Value) {
+    pub fn post(&self, name: &str, header: &str, body: &str) -> (u16, Value) {
         eventually("an answer", || {
             self.attempt(name, header, body)
                 .and_then(|answer| if answer.0 == 503 { Err(answer.1.to_string()) } else { Ok(answer) })
@@ -66,7 +64,7 @@ impl Door {
 #[test]
 fn what_is_refused_leaves_nothing() {
     let deployment = Deployment::new("refused", STAGE);
-    let mut door = Door::open(&deployment, "lake");
+    let (_running, mut door) = Door::open(&deployment, "lake");
     let accepted = door.post("a%20b.csv", "Idempotency-Key: a", "n\n1\nx\n");
     assert_eq!(accepted, (200, json!({"file": "a b.csv", "records": 2, "dead_letters": 1, "repeated": false})));
     let refusals = [
@@ -74,7 +72,7 @@ fn what_is_refused_leaves_nothing() {
         ("b", "X: y", "m\n2\n".into(), 422, r#"lacks the column "n""#),
         ("b", "X: y", format!("n\n2\n{}\n", "9".repeat(2 << 20)), 413, "line 3: a record has at most 1 MiB"),
         ("b", "X: y", String::new(), 400, "the body is empty"),
-        ("b", "Content-Type: multipart/form-data", "n\n2\n".into(), 415, "--data-binary"),
+        ("b", "Content-Type: multipart/form-data", "n\n2\n".into(), 415, "with a boundary"),
         ("a%2Fb", "X: y", "n\n2\n".into(), 400, "no slash"),
         ("", "X: y", "n\n2\n".into(), 404, "POST /NAME"),
     ];
@@ -95,17 +93,17 @@ fn what_is_refused_leaves_nothing() {
 fn an_upload_that_is_killed_halfway_is_repeated_without_a_duplicate() {
     let (deployment, body) =
         (Deployment::new("halfway", STAGE), (0..200_000).fold("n\n".to_owned(), |body, n| body + &format!("{n}\n")));
-    let door = Door::open(&deployment, "lake");
+    let (running, door) = Door::open(&deployment, "lake");
     door.post("empty", "X: y", "n\n");
     std::thread::scope(|scope| {
         scope.spawn(|| door.attempt("big", "Idempotency-Key: big", &body));
         let written =
             || (0..4).any(|partition| super::admin().bounds("halfway-out", partition).is_ok_and(|(_, end)| end > 0));
         eventually("the first rows to reach the broker", || tailrace_e2e::equal(written(), true));
-        door.process.signal("KILL");
+        running.signal("KILL");
     });
-    drop(door);
-    let door = Door::open(&deployment, "lake");
+    drop(running);
+    let (_running, door) = Door::open(&deployment, "lake");
     assert_eq!(door.post("big", "Idempotency-Key: big", &body).1["records"], 200_000);
     assert_eq!(door.post("big", "Idempotency-Key: big", &body).1["repeated"], true);
     expect_rows(|| rows("halfway-out"), &(0..200_000).map(|n| json!({"_file": "big", "n": n})).collect::<Vec<_>>());
@@ -114,13 +112,28 @@ fn an_upload_that_is_killed_halfway_is_repeated_without_a_duplicate() {
 #[test]
 fn of_two_drivers_the_later_one_wins() {
     let deployment = Deployment::new("rivals", STAGE);
-    let mut earlier = Door::open(&deployment, "one");
+    let (mut fenced, earlier) = Door::open(&deployment, "one");
     earlier.post("a", "Idempotency-Key: a", "n\n1\n");
-    let later = Door::open(&deployment, "two");
+    let (_running, later) = Door::open(&deployment, "two");
     assert_eq!(later.post("a", "Idempotency-Key: a", "n\n1\n").1["repeated"], true);
     assert_eq!(earlier.attempt("b", "X: y", "n\n2\n").unwrap().0, 503);
-    assert_eq!(earlier.process.status(), Some(1));
+    assert_eq!(fenced.status(), Some(1));
     deployment.expect_in_log("another driver has taken over");
     later.post("c", "X: y", "n\n3\n");
     expect_rows(|| rows("rivals-out"), &[json!({"_file": "a", "n": 1}), json!({"_file": "c", "n": 3})]);
+}
+
+#[test]
+fn a_form_and_a_packed_body_give_the_same_rows() {
+    let deployment = Deployment::new("forms", STAGE);
+    let (_running, door) = Door::open(&deployment, "lake");
+    assert_eq!(door.post("plain", "X: y", "n\n1\n").0, 200);
+    let curl = format!("curl -sS --fail-with-body -H 'Authorization: Bearer {}' http://{}", door.token, door.address);
+    for command in [
+        format!("{curl}/form -F note=x -F 'file=@-;filename=a.csv'"),
+        format!("gzip | {curl}/packed -H 'Content-Encoding: gzip' --data-binary @-"),
+    ] {
+        attempt("sh", &["-c", &command], "n\n1\n").unwrap();
+    }
+    expect_rows(|| rows("forms-out"), &["plain", "form", "packed"].map(|name| json!({"_file": name, "n": 1})));
 }

@@ -15,6 +15,7 @@ pub struct Request {
 
 pub struct Server {
     pub url: String,
+    pub port: u16,
     requests: Arc<Mutex<Vec<Request>>>,
 }
 
@@ -48,7 +49,8 @@ impl Server {
     /// `answer` gives all that is sent.
     pub fn raw(answer: impl Fn(&Request, usize) -> String + Send + 'static) -> Self {
         let (listener, requests) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(Mutex::new(Vec::new())));
-        let server = Self { url: format!("http://{}", listener.local_addr().unwrap()), requests: requests.clone() };
+        let port = listener.local_addr().unwrap().port();
+        let server = Self { url: format!("http://127.0.0.1:{port}"), port, requests: requests.clone() };
         std::thread::spawn(move || {
             for mut stream in listener.incoming().flatten() {
                 let Some(request) = read(&stream) else { continue };

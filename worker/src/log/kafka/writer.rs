@@ -69,11 +69,10 @@ pub struct Transactions {
 impl Transactions {
     /// Ends whatever transaction a predecessor with this id has left open. `topic` is any that exists.
     pub fn new(log: &KafkaLog, id: &str, topic: &str, role: Role) -> Result<Self> {
-        let (admin, mut config) = (&log.admin, log.admin.settings.client());
+        let (admin, mut config) = (&log.admin, log.admin.settings.producer());
         config
             .set("transactional.id", id)
             .set("transaction.timeout.ms", role.timeout().as_millis().to_string())
-            .set("compression.type", "lz4")
             .set("partitioner", "murmur2_random")
             .set("message.max.bytes", LARGEST_MESSAGE.to_string())
             .set("batch.size", log.batch_bytes.load(Ordering::Relaxed).max(1).to_string())

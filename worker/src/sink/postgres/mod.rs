@@ -6,20 +6,16 @@ mod statements;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use foldhash::HashSet;
 use serde_json::value::RawValue;
-use tailrace_api::PostgresSink;
-use tailrace_engine::schema::Columns;
+use tailrace_engine::plan::DatabaseTable;
 use tailrace_engine::{Cause, Rejection};
 use tokio_postgres::{Client, Config, Transaction};
 
+use super::changes::last_changes;
 use super::{Refuse, Saved, Sink};
 use crate::log::Records;
 use crate::{Context, Error, Result, postgres};
 use statements::Statements;
-
-/// How a keyed stream's deletion ends.
-const DELETION: &[u8] = b",\"_deleted\":true}";
 
 pub struct Postgres<'a> {
     cx: &'a Context,
@@ -37,7 +33,8 @@ fn blames_row(error: &tokio_postgres::Error) -> bool {
 }
 
 impl<'a> Postgres<'a> {
-    pub fn new(cx: &'a Context, topic: &'a str, spec: &PostgresSink, columns: &Columns, key: &[usize]) -> Result<Self> {
+    pub fn new(cx: &'a Context, topic: &'a str, table: &DatabaseTable) -> Result<Self> {
+        let DatabaseTable { sink: spec, columns, key } = table;
         let config = postgres::config(&spec.url)?;
         Ok(Self {
             cx,
@@ -68,7 +65,7 @@ impl<'a> Postgres<'a> {
 
     /// Locks the partition's offset, moves it past the batch, and gives the rows that are new.
     async fn claim(&self, transaction: &Transaction<'_>, rows: &Records, saved: &Saved) -> Result<Vec<usize>> {
-        let (offsets, reader) = (&self.sql.offsets, format!("{} {} {}", self.topic, rows.partition, saved.epoch));
+        let (offsets, reader) = (&self.sql.offsets, saved.reader(self.topic, rows));
         let lock = format!(
             "INSERT INTO {offsets} AS o VALUES ($1, 0) ON CONFLICT (reader) DO UPDATE SET next = o.next RETURNING next"
         );
@@ -93,14 +90,9 @@ impl<'a> Postgres<'a> {
         rows: &Records,
         chosen: &[usize],
     ) -> Result<(), tokio_postgres::Error> {
-        // One statement cannot change a row twice, and only each key's last change counts.
-        let mut seen = HashSet::default();
-        let mut last: Vec<usize> =
-            chosen.iter().rev().copied().filter(|&row| !self.keyed || seen.insert(rows.key(row))).collect();
-        last.reverse();
+        // One statement cannot change a row twice.
+        let (deletions, insertions) = last_changes(rows, chosen, self.keyed);
         let payload = |row: &usize| rows.payload(*row).unwrap_or_default();
-        let (deletions, insertions): (Vec<usize>, _) =
-            last.iter().partition(|row| self.keyed && payload(row).ends_with(DELETION));
         let may_be_null = |&row: &usize| rows.key(row).is_none_or(|key| memchr::memmem::find(key, b"null").is_some());
         let delete = if deletions.iter().any(may_be_null) { &self.sql.delete_with_nulls } else { &self.sql.delete };
         let deletions: Vec<Cow<[u8]>> = deletions.iter().map(|row| self.key_of(payload(row))).collect();

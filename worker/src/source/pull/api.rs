@@ -30,7 +30,7 @@ pub async fn read(spec: &HttpSource, format: Format, table: Option<&RecordBatch>
         let url = web::parse(&http::expand(&spec.url, |_, value| value)?)?;
         return match format {
             Format::Json => pages(&mut web, spec, url, None, spool).await,
-            Format::Csv | Format::Text => web::copy(web.get(url).await?, spool).await,
+            _ => web::copy(web.get(url).await?, spool).await,
         };
     };
     if table.num_rows() == 0 {

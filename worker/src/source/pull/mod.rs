@@ -2,6 +2,7 @@
 //! is cut off changes nothing.
 
 mod api;
+mod exec;
 mod mongodb;
 mod mysql;
 mod postgres;
@@ -16,7 +17,7 @@ use tailrace_engine::plan::{Decoding, Pull, StagePlan};
 
 use super::agenda::Agenda;
 use super::{begin, decoding, needs_records, partition_of};
-use crate::format::SplitError;
+use crate::format::Unreadable;
 use crate::run::driver::{Driver, Processor};
 use crate::run::member::Intake;
 use crate::{Context, Error, Result};
@@ -110,11 +111,15 @@ fn take(driver: &mut Driver, source: &Pull, decoding: &Decoding, run: Run) -> Re
         Pull::Http(spec) => (driver.transaction.cx, spec.for_each.as_ref().map(|name| driver.table(name)).transpose()?),
         _ => (driver.transaction.cx, None),
     };
+    let sealed = driver.transaction.plan.sealing.is_some();
     let spooled = patiently(cx, async {
         let mut spool = Spool::new()?;
         match source {
             Pull::Url(url) => return web::download(url).await,
-            Pull::Http(spec) => api::read(spec, decoding.format, table.as_ref(), &mut spool).await?,
+            Pull::Exec(spec) => return exec::read(spec, spool, sealed).await,
+            Pull::Http(spec) => {
+                api::read(spec, decoding.container.unwrap_or(decoding.format), table.as_ref(), &mut spool).await?
+            }
             Pull::Postgres(spec) => postgres::read(spec, &mut spool).await?,
             Pull::Mysql(spec) => mysql::read(spec, &mut spool).await?,
             Pull::Mongodb(spec) => mongodb::read(spec, &mut spool).await?,
@@ -122,7 +127,7 @@ fn take(driver: &mut Driver, source: &Pull, decoding: &Decoding, run: Run) -> Re
         spool.finish()
     });
     let (content, digest) = match spooled {
-        Err(Error::Fault(why)) if driver.transaction.plan.sealing.is_some() => {
+        Err(Error::Fault(why)) if sealed => {
             return Ok(Err(without_quotations(&why)));
         }
         Err(Error::Fault(why) | Error::Fatal(why)) => return Ok(Err(why)),
@@ -134,12 +139,12 @@ fn take(driver: &mut Driver, source: &Pull, decoding: &Decoding, run: Run) -> Re
         return driver.pass(run).map(Ok);
     }
     let name = run.file.clone().unwrap_or_else(|| format!("run-{}", run.id));
-    let (mut splitter, file) = match begin(&name, content, decoding, needs_records(driver.transaction.plan)) {
-        Err(SplitError::Unreadable(why)) => return Ok(Err(driver.refuse(why)?)),
-        Err(SplitError::Io(error)) => return Err(unspooled(error)),
+    let mut reader = match begin(&name, content, decoding, needs_records(driver.transaction.plan), u64::MAX) {
+        Err(Unreadable::Io(error)) => return Err(unspooled(error)),
+        Err(why) => return Ok(Err(driver.refuse(why.to_string())?)),
         Ok(begun) => begun,
     };
-    driver.take(run, &mut splitter, &file, partition_of(&driver.transaction.plan.stage))?;
+    driver.take(run, &mut reader, partition_of(&driver.transaction.plan.stage))?;
     if is_file {
         driver.positions.set(&mut driver.transaction, CONTENT, &digest)?;
     }

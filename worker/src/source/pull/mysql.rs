@@ -1,27 +1,16 @@
 //! The `mysql` source, also for MariaDB.
 
-use std::time::Duration;
-
 use mysql_async::consts::ColumnType::*;
 use mysql_async::prelude::Queryable;
-use mysql_async::{Column, Conn, Opts, OptsBuilder, Value};
+use mysql_async::{Column, Value};
 use serde_json::{Map, json};
 use tailrace_api::SqlSource;
 
 use super::Spool;
-use crate::{Error, Result, http};
+use crate::{Error, Result, mysql};
 
 /// The character set of what is not text.
 const BINARY: u16 = 63;
-
-impl From<mysql_async::Error> for Error {
-    fn from(error: mysql_async::Error) -> Self {
-        match error {
-            mysql_async::Error::Server(error) => Self::Fault(format!("MySQL: {}", error.message)),
-            other => Self::Fault(format!("MySQL: {other}")),
-        }
-    }
-}
 
 /// A decimal stays text, so that it loses no digit.
 fn to_json(value: Value, column: &Column) -> serde_json::Value {
@@ -47,12 +36,8 @@ fn to_json(value: Value, column: &Column) -> serde_json::Value {
 }
 
 pub async fn read(spec: &SqlSource, spool: &mut Spool) -> Result<()> {
-    let (select, url) = (spec.select('`').map_err(Error::Fatal)?, http::database_url(&spec.url)?);
-    let options = Opts::from_url(&url).map_err(|error| Error::Fatal(format!("the database's URL: {error}")))?;
-    let options = OptsBuilder::from_opts(options).prefer_socket(false).tcp_keepalive(Some(Duration::from_secs(30)));
-    let connection = tokio::time::timeout(Duration::from_secs(10), Conn::new(options)).await;
-    let mut connection = connection.map_err(|_| Error::Fault("MySQL does not answer".into()))??;
-    connection.query_drop("SET NAMES utf8mb4, time_zone = '+00:00'").await?;
+    let select = spec.select('`').map_err(Error::Fatal)?;
+    let mut connection = mysql::connect(mysql::options(&spec.url)?).await?;
     connection.query_drop("START TRANSACTION READ ONLY").await?;
     let mut rows = connection.exec_iter(select, ()).await?;
     while let Some(row) = rows.next().await? {

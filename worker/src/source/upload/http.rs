@@ -1,6 +1,5 @@
 //! `POST /NAME`: takes a file to the spool, checks it, and answers once the driver has committed it.
 
-use std::io::Seek;
 use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
@@ -10,22 +9,19 @@ use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode as Status, header};
 use axum::response::{IntoResponse, Response};
 use axum::{Json, Router, routing::post};
-use futures::StreamExt;
 use serde_json::json;
-use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
-use tailrace_engine::plan::{Decoding, LARGEST_RECORD, StagePlan};
-use tokio::io::AsyncWriteExt;
+use tailrace_engine::plan::{Decoding, StagePlan};
 use tokio::sync::{Semaphore, oneshot};
 
-use super::{Job, Receipt, Verdict, begin};
-use crate::format::SplitError;
+use super::body::{LARGEST_UPLOAD, Spooled, spool, too_large};
+use super::{Job, Receipt, Verdict};
+use crate::format::{FileReader, Unreadable};
+use crate::source::begin;
 use crate::{Context, Error, Health, Result, Uploads};
 
-const LARGEST_UPLOAD: u64 = 256 << 20;
 /// More than these wait, so that the spool stays within a known size.
 const AT_ONCE: usize = 4;
-const LONGEST_SILENCE: Duration = Duration::from_secs(30);
 
 struct Door {
     token: PathBuf,
@@ -38,9 +34,9 @@ struct Door {
     jobs: mpsc::Sender<Job>,
 }
 
-struct Refusal(Status, String);
+pub struct Refusal(Status, String);
 
-fn refuse<T>(status: Status, message: impl ToString) -> Result<T, Refusal> {
+pub fn refuse<T>(status: Status, message: impl ToString) -> Result<T, Refusal> {
     Err(Refusal(status, message.to_string()))
 }
 
@@ -95,7 +91,11 @@ pub fn serve(
         jobs,
     };
     let lost = async || Refusal(Status::NOT_FOUND, "send a file with POST /NAME".into());
-    let routes = Router::new().route("/{name}", post(upload).put(upload)).fallback(lost).with_state(Arc::new(door));
+    let routes = Router::new()
+        .route("/", post(upload))
+        .route("/{name}", post(upload).put(upload))
+        .fallback(lost)
+        .with_state(Arc::new(door));
     let _inside = cx.runtime.enter();
     let listener = listener.set_nonblocking(true).and_then(|()| tokio::net::TcpListener::from_std(listener));
     let listener = listener.map_err(|error| Error::Fatal(format!("cannot listen for uploads: {error}")))?;
@@ -106,18 +106,20 @@ pub fn serve(
 
 async fn upload(
     State(door): State<Arc<Door>>,
-    Path(name): Path<String>,
+    name: Option<Path<String>>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Refusal> {
-    let key = admit(&door, &name, &headers)?;
+    let key = admit(&door, &headers)?;
+    let name = name.map(|Path(name)| checked(name)).transpose()?;
     let _place = door.places.acquire().await;
-    let (content, digest) = spool(&door, body).await?;
-    let (checker, checked) = (door.clone(), name.clone());
-    let content = tokio::task::spawn_blocking(move || check(&checked, content, &checker)).await;
-    let content = content.map_err(std::io::Error::other)??;
+    let Spooled { content, digest, file_name } = spool(&door.spool, &headers, body).await?;
+    let name = name.map_or_else(|| checked(file_name.unwrap_or_default()), Ok)?;
+    let (checker, file) = (door.clone(), name.clone());
+    let reader = tokio::task::spawn_blocking(move || check(&file, content, &checker)).await;
+    let reader = reader.map_err(std::io::Error::other)??;
     let (reply, verdict) = oneshot::channel();
-    let _ = door.jobs.send(Job { name, key, digest, content, reply });
+    let _ = door.jobs.send(Job { name, key, digest, reader, reply });
     let answer = |Receipt { file, records, dead_letters, .. }, repeated: bool| {
         Ok(Json(json!({"file": file, "records": records, "dead_letters": dead_letters, "repeated": repeated}))
             .into_response())
@@ -135,8 +137,18 @@ async fn upload(
     }
 }
 
-/// Looks at all but the body. Gives the `Idempotency-Key`.
-fn admit(door: &Door, name: &str, headers: &HeaderMap) -> Result<Option<String>, Refusal> {
+fn checked(name: String) -> Result<String, Refusal> {
+    if name.is_empty() {
+        refuse(Status::NOT_FOUND, "send a file with POST /NAME")
+    } else if name.len() > 255 || name.contains(|c: char| c.is_control() || c == '/') {
+        refuse(Status::BAD_REQUEST, "a name has at most 255 bytes, and no slash or control character")
+    } else {
+        Ok(name)
+    }
+}
+
+/// Looks at the headers. Gives the `Idempotency-Key`.
+fn admit(door: &Door, headers: &HeaderMap) -> Result<Option<String>, Refusal> {
     let text = |name: &str| headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
     let credentials = text("authorization").unwrap_or_default();
     let (scheme, token) = credentials.split_once(' ').unwrap_or_default();
@@ -146,14 +158,10 @@ fn admit(door: &Door, name: &str, headers: &HeaderMap) -> Result<Option<String>,
         return refuse(Status::UNAUTHORIZED, "send the stage's token as `Authorization: Bearer TOKEN`");
     }
     let key = text("idempotency-key");
-    if name.len() > 255 || name.contains(|c: char| c.is_control() || c == '/') {
-        refuse(Status::BAD_REQUEST, "a name has at most 255 bytes, and no slash or control character")
-    } else if key.as_ref().is_some_and(|key| key.is_empty() || key.len() > 255) {
+    if key.as_ref().is_some_and(|key| key.is_empty() || key.len() > 255) {
         refuse(Status::BAD_REQUEST, "an Idempotency-Key has 1 to 255 bytes")
-    } else if text("content-type").is_some_and(|kind| kind.to_lowercase().starts_with("multipart/")) {
-        refuse(Status::UNSUPPORTED_MEDIA_TYPE, "send the file itself as the body, as `curl --data-binary @FILE` does")
-    } else if text("content-encoding").is_some_and(|encoding| encoding != "identity") {
-        refuse(Status::UNSUPPORTED_MEDIA_TYPE, "send the file uncompressed")
+    } else if text("content-encoding").is_some_and(|how| !["identity", "gzip", "x-gzip", "zstd"].contains(&&*how)) {
+        refuse(Status::UNSUPPORTED_MEDIA_TYPE, "send the file uncompressed, or with gzip or zstd")
     } else if text("content-length")
         .and_then(|length| length.parse().ok())
         .is_some_and(|length: u64| length > LARGEST_UPLOAD)
@@ -166,47 +174,15 @@ fn admit(door: &Door, name: &str, headers: &HeaderMap) -> Result<Option<String>,
     }
 }
 
-fn too_large<T>() -> Result<T, Refusal> {
-    refuse(Status::PAYLOAD_TOO_LARGE, "an upload has at most 256 MiB; split the file")
-}
-
-/// Gives the content, in a file without a name, and its digest.
-async fn spool(door: &Door, body: Body) -> Result<(std::fs::File, String), Refusal> {
-    let mut file = tokio::fs::File::from_std(tempfile::tempfile_in(&door.spool)?);
-    let (mut chunks, mut digest, mut size) = (body.into_data_stream(), Sha256::new(), 0);
-    loop {
-        let chunk = match tokio::time::timeout(LONGEST_SILENCE, chunks.next()).await {
-            Ok(Some(Ok(chunk))) => chunk,
-            Ok(None) if size == 0 => return refuse(Status::BAD_REQUEST, "the body is empty"),
-            Ok(None) => break,
-            Ok(Some(Err(error))) => {
-                return refuse(Status::BAD_REQUEST, format!("the body broke off, and nothing was taken: {error}"));
-            }
-            Err(_) => return refuse(Status::REQUEST_TIMEOUT, "the body stalled, and nothing was taken"),
-        };
-        size += chunk.len() as u64;
-        if size > LARGEST_UPLOAD {
-            return too_large();
-        }
-        digest.update(&chunk);
-        file.write_all(&chunk).await?;
-    }
-    file.flush().await?;
-    Ok((file.into_std().await, hex::encode(digest.finalize())))
-}
-
 /// Finds what would keep the file from being taken whole.
-fn check(name: &str, mut content: std::fs::File, door: &Door) -> Result<std::fs::File, Refusal> {
-    content.rewind()?;
-    let (mut splitter, _) = begin(name, &content, &door.decoding, door.needs_records).map_err(|error| match error {
-        SplitError::Io(error) => error.into(),
-        SplitError::Unreadable(reason) => Refusal(Status::UNPROCESSABLE_ENTITY, format!("{name}: {reason}")),
-    })?;
-    while let Some((line, record)) = splitter.next()? {
-        if record.len() > LARGEST_RECORD {
-            return refuse(Status::PAYLOAD_TOO_LARGE, format!("{name}, line {line}: a record has at most 1 MiB"));
+fn check(name: &str, content: std::fs::File, door: &Door) -> Result<FileReader, Refusal> {
+    match begin(name, content, &door.decoding, door.needs_records, LARGEST_UPLOAD) {
+        Ok(FileReader { oversize: Some(line), .. }) => {
+            refuse(Status::PAYLOAD_TOO_LARGE, format!("{name}, line {line}: a record has at most 1 MiB"))
         }
+        Ok(reader) => Ok(reader),
+        Err(Unreadable::Io(error)) => Err(error.into()),
+        Err(Unreadable::TooLarge) => too_large(),
+        Err(Unreadable::Content(reason)) => refuse(Status::UNPROCESSABLE_ENTITY, format!("{name}: {reason}")),
     }
-    drop(splitter);
-    Ok(content)
 }

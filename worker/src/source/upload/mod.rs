@@ -1,21 +1,22 @@
 //! The `upload` source. A file is spooled and checked before its transaction begins, so a slow client holds nobody up;
 //! then all its records and its `Idempotency-Key` commit together.
 
+mod body;
 mod http;
 
-use std::io::Seek;
 use std::sync::mpsc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tailrace_api::Run;
-use tailrace_engine::plan::{Decoding, StagePlan};
+use tailrace_engine::plan::StagePlan;
 use tokio::sync::oneshot;
 
-use super::{begin, decoding, partition_of};
+use super::{decoding, partition_of};
+use crate::format::FileReader;
 use crate::run::driver::{Driver, Processor};
 use crate::run::member::Intake;
-use crate::{Context, Error, Result, Uploads, now};
+use crate::{Context, Result, Uploads, now};
 
 /// How long an `Idempotency-Key` is remembered, in microseconds.
 const KEYS_KEPT: i64 = 30 * 86_400 * 1_000_000;
@@ -26,7 +27,7 @@ struct Job {
     name: String,
     key: Option<String>,
     digest: String,
-    content: std::fs::File,
+    reader: FileReader,
     reply: oneshot::Sender<Verdict>,
 }
 
@@ -52,15 +53,15 @@ pub fn take_uploads<'a>(
     processor: &mut Processor<'a>,
     uploads: Uploads,
 ) -> Result<()> {
-    let (decoding, (sender, jobs)) = (decoding(plan), mpsc::channel::<Job>());
-    let server = http::serve(cx, plan, uploads, decoding.clone(), sender)?;
+    let (sender, jobs) = mpsc::channel::<Job>();
+    let server = http::serve(cx, plan, uploads, decoding(plan), sender)?;
     let result = Driver::run(cx, plan, processor, |driver| {
         let mut swept = 0;
         while !cx.stop.is_set() {
             match jobs.recv_timeout(Duration::from_millis(100)) {
                 Ok(job) if job.reply.is_closed() => {}
                 Ok(mut job) => {
-                    let verdict = commit(driver, &mut job, &decoding)?;
+                    let verdict = commit(driver, &mut job)?;
                     let _ = job.reply.send(verdict);
                 }
                 Err(_) if now() - swept > KEYS_KEPT / 30 => {
@@ -78,7 +79,7 @@ pub fn take_uploads<'a>(
     result
 }
 
-fn commit(driver: &mut Driver, job: &mut Job, decoding: &Decoding) -> Result<Verdict> {
+fn commit(driver: &mut Driver, job: &mut Job) -> Result<Verdict> {
     let key = job.key.as_ref().map(|key| format!("{KEY}{key}"));
     if let Some(key) = &key
         && let Some(earlier) = driver.positions.get::<Receipt>(key)?
@@ -86,11 +87,8 @@ fn commit(driver: &mut Driver, job: &mut Job, decoding: &Decoding) -> Result<Ver
         let same = earlier.file == job.name && earlier.sha256 == job.digest;
         return Ok(if same { Verdict::Repeated(earlier) } else { Verdict::Conflict(earlier) });
     }
-    let unreadable = |error: &dyn std::error::Error| Error::Fault(format!("cannot read the spooled upload: {error}"));
-    job.content.rewind().map_err(|error| unreadable(&error))?;
-    let (mut splitter, file) = begin(&job.name, &job.content, decoding, false).map_err(|error| unreadable(&error))?;
     let run = Run { file: Some(job.name.clone()), ..driver.new_run("upload") };
-    let run = driver.take(run, &mut splitter, &file, partition_of(&job.name))?;
+    let run = driver.take(run, &mut job.reader, partition_of(&job.name))?;
     let (records, dead_letters) = (run.records as usize, run.rejected as usize);
     let receipt = Receipt { file: job.name.clone(), sha256: job.digest.clone(), records, dead_letters, time: now() };
     if let Some(key) = &key {

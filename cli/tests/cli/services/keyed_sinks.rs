@@ -1,0 +1,99 @@
+//! Every type in MySQL and Cassandra, and rows that are replaced, deleted and refused there.
+
+use serde_json::{Value, json};
+use tailrace_e2e::{equal, eventually, json_lines};
+
+use super::clients::{cql, keyspace, mariadb, mariadb_rows};
+use super::{Deployment, create, expect_rows, produce};
+
+const SCHEMA: &str =
+    "id TEXT, n BIGINT, price DECIMAL(30, 2), at TIMESTAMP, day DATE, code BYTEA, tags ARRAY<INT>, gone BOOLEAN";
+
+/// `refused` is a key that the database will not take, and `full` how it shows the row with all values.
+fn follow(name: &'static str, sink: &str, refused: &str, read: impl Fn() -> Vec<Value>, full: &Value) {
+    let source = format!("{{kafka: {{topic: $-in}}, schema: '{SCHEMA}', key: [id], deletedColumn: gone}}");
+    let deployment = Deployment::new(name, &format!("  stages: [{{name: s, source: {source}, sink: {{{sink}}}}}]"));
+    let send = |rows: &[Value]| {
+        produce(&format!("{name}-in"), "", &rows.iter().map(|row| format!("{row}\n")).collect::<String>())
+    };
+    let pairs = || read().iter().map(|row| json!([row["id"], row["n"]])).collect();
+    create(&format!("{name}-in"), 1);
+    send(&[
+        json!({"id": "a", "n": 1, "price": "12345678901234567890.12", "at": "2024-02-29T12:00:00.250Z",
+            "day": "2024-02-29", "code": "00ff", "tags": [1, null]}),
+        json!({"id": "A", "n": 2}),
+        json!({"id": refused}),
+        json!({"id": "a ", "n": 3}),
+    ]);
+    let _running = deployment.start();
+    expect_rows(pairs, &[json!(["a", 1]), json!(["A", 2]), json!(["a ", 3])]);
+    assert_eq!(read().iter().find(|row| row["id"] == "a"), Some(full));
+    eventually("a dead letter", || equal(deployment.reasons().len(), 1));
+    send(&[
+        json!({"id": "A", "n": 4}),
+        json!({"id": "a", "gone": true}),
+        json!({"id": "a ", "gone": true}),
+        json!({"id": "a ", "n": 5}),
+    ]);
+    expect_rows(pairs, &[json!(["A", 4]), json!(["a ", 5])]);
+}
+
+#[test]
+fn mysql() {
+    let object = "'id', id COLLATE utf8mb4_bin, 'n', n, 'price', CAST(price AS CHAR), 'at', at, 'day', day, 'code', hex(code), 'tags', tags";
+    follow(
+        "keyed-mysql",
+        "mysql: {url: 'mysql://tailrace:${PASSWORD}@127.0.0.1:${MYSQL_TCP_PORT}/sink', table: keyed}",
+        &"x".repeat(1000),
+        || mariadb_rows(&format!("SELECT json_object({object}) FROM sink.keyed")),
+        &json!({"id": "a", "n": 1, "price": "12345678901234567890.12", "at": "2024-02-29 12:00:00.250000",
+            "day": "2024-02-29", "code": "00FF", "tags": [1, null]}),
+    );
+}
+
+#[test]
+fn cassandra() {
+    keyspace("keyed");
+    let query = "SELECT JSON id, n, CAST(price AS text) AS price, at, day, code, tags FROM keyed.t";
+    follow(
+        "keyed-cassandra",
+        "cassandra: {url: 'cassandra://cassandra:cassandra@127.0.0.1:${CASSANDRA_PORT}/keyed', table: t}",
+        "",
+        || json_lines(&cql(query).unwrap_or_default()),
+        &json!({"id": "a", "n": 1, "price": "12345678901234567890.12", "at": "2024-02-29 12:00:00.250Z",
+            "day": "2024-02-29", "code": "0x00ff", "tags": "[1,null]"}),
+    );
+}
+
+/// For a table of the user's own, with the rows `1,1` and `1,1000`.
+fn own_table(name: &'static str, sink: &str) -> Deployment {
+    let source = "{file: {path: in}, format: csv, header: false, schema: 'id INT, n INT'}";
+    let deployment = Deployment::new(name, &format!("  stages: [{{name: s, source: {source}, sink: {{{sink}}}}}]"));
+    deployment.desk.write("in", "1,1\n1,1000\n");
+    deployment
+}
+
+#[test]
+fn mysql_waits_for_indexes_by_which_a_row_replaces_only_its_own_key() {
+    let sink = "mysql: {url: 'mysql://tailrace:${PASSWORD}@127.0.0.1:${MYSQL_TCP_PORT}/sink', table: own, key: [id]}";
+    mariadb("CREATE TABLE sink.own (id INT, n INT, UNIQUE other (n))");
+    let deployment = own_table("own-mysql", sink);
+    let _running = deployment.start();
+    deployment.expect_in_log("has the unique index other");
+    mariadb("ALTER TABLE sink.own DROP INDEX other");
+    deployment.expect_in_log("needs a unique index");
+    mariadb("ALTER TABLE sink.own ADD PRIMARY KEY (id)");
+    expect_rows(|| mariadb_rows("SELECT n FROM sink.own"), &[json!(1000)]);
+}
+
+#[test]
+fn cassandra_keeps_the_row_before_one_that_it_refuses() {
+    let sink =
+        "cassandra: {url: 'cassandra://cassandra:cassandra@127.0.0.1:${CASSANDRA_PORT}/own', table: t, key: [id]}";
+    keyspace("own");
+    cql("CREATE TABLE own.t (id int PRIMARY KEY, n tinyint)").unwrap();
+    let deployment = own_table("own-cassandra", sink);
+    let _running = deployment.start();
+    expect_rows(|| json_lines(&cql("SELECT n FROM own.t").unwrap()), &[json!(1)]);
+    eventually("a dead letter", || equal(deployment.reasons().len(), 1));
+}

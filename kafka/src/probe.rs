@@ -1,0 +1,111 @@
+//! A lasting client for questions. It tells a broker that refuses it from one that is away, and is made anew when its
+//! credentials have changed.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use rdkafka::ClientContext;
+use rdkafka::admin::AdminClient;
+use rdkafka::config::RDKafkaLogLevel;
+use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
+
+use crate::{Error, Quiet, Result, Settings};
+
+/// librdkafka reports a failure that repeats only every 30 s.
+const REMEMBERED: Duration = Duration::from_secs(45);
+
+/// Keeps why a broker last turned the client away.
+#[derive(Default)]
+pub struct Refusals(Mutex<Option<(Instant, String)>>);
+
+impl ClientContext for Refusals {
+    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
+        Quiet.log(level, facility, message);
+    }
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        // The broker's name comes first, and a time last that would make each report a new one.
+        let words = reason.split_once(": ").map_or(reason, |(_, words)| words);
+        let words = words.split(" (after ").next().unwrap_or(words);
+        let refused = matches!(error.rdkafka_error_code(), Some(Code::Authentication | Code::SSL));
+        if refused || words.contains("alert") {
+            *self.0.lock() = Some((Instant::now(), words.into()));
+        } else if words.contains("Connection refused") {
+            *self.0.lock() = None;
+        }
+        Quiet.error(error, reason);
+    }
+}
+
+impl ConsumerContext for Refusals {}
+
+struct Clients {
+    secrets: Vec<(&'static str, String)>,
+    consumer: Arc<BaseConsumer<Refusals>>,
+    admin: Option<Arc<AdminClient<Quiet>>>,
+}
+
+pub struct Probe {
+    settings: Settings,
+    isolation: &'static str,
+    clients: Mutex<Clients>,
+}
+
+impl Clients {
+    fn new(settings: &Settings, isolation: &str) -> Result<Self> {
+        let secrets = settings.check().map(|()| settings.secrets())?;
+        let consumer = settings.client().set("isolation.level", isolation).create_with_context(Refusals::default());
+        let consumer = consumer.map_err(|error| match error {
+            // Its own text would hold the value.
+            KafkaError::ClientConfig(_, _, name, _) => Error::Credentials(format!("{name} is not valid")),
+            KafkaError::ClientCreation(why) if settings.tls => Error::Credentials(why),
+            other => other.into(),
+        })?;
+        Ok(Self { secrets, consumer: Arc::new(consumer), admin: None })
+    }
+}
+
+impl Probe {
+    pub fn new(settings: &Settings, isolation: &'static str) -> Result<Self> {
+        Ok(Self { settings: settings.clone(), isolation, clients: Mutex::new(Clients::new(settings, isolation)?) })
+    }
+
+    pub fn consumer(&self) -> Arc<BaseConsumer<Refusals>> {
+        self.clients.lock().consumer.clone()
+    }
+
+    pub fn admin(&self) -> Result<Arc<AdminClient<Quiet>>> {
+        let admin = &mut self.clients.lock().admin;
+        let made = admin.take().map_or_else(|| self.settings.client().create_with_context(Quiet).map(Arc::new), Ok)?;
+        Ok(admin.insert(made).clone())
+    }
+
+    /// Explains a failure of this client, or of another with the same settings.
+    pub fn answer<T>(&self, result: KafkaResult<T>) -> Result<T> {
+        let consumer = self.consumer();
+        // Nobody else takes the reports of lost connections from its queue. A line of its log also ends a poll.
+        let patience = Duration::from_millis(if result.is_ok() { 0 } else { 5 });
+        while consumer.poll(patience).is_some() {}
+        let error = match result {
+            Ok(answer) => {
+                *consumer.context().0.lock() = None;
+                return Ok(answer);
+            }
+            Err(error) => error,
+        };
+        if self.clients.lock().secrets != self.settings.secrets() {
+            let renewed = Clients::new(&self.settings, self.isolation)?;
+            *self.clients.lock() = renewed;
+        }
+        let servers = self.settings.bootstrap_servers.clone();
+        let refusal = consumer.context().0.lock().clone().filter(|(when, _)| when.elapsed() < REMEMBERED);
+        let silences = [Code::BrokerTransportFailure, Code::AllBrokersDown, Code::OperationTimedOut];
+        Err(match refusal {
+            _ if error.rdkafka_error_code().is_none_or(|code| !silences.contains(&code)) => error.into(),
+            Some((_, why)) => Error::Denied { servers, why },
+            None => Error::Unreachable(servers),
+        })
+    }
+}

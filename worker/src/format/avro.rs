@@ -1,0 +1,192 @@
+//! Avro values to JSON, and rows to Avro values.
+
+use std::io::Read;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use apache_avro::schema::{NamesRef, ResolvedSchema};
+use apache_avro::types::Value;
+use apache_avro::{BigDecimal, Decimal, Schema};
+use arrow::array::{Array, AsArray};
+use arrow::datatypes::{
+    DataType, Date32Type, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type,
+    Time64MicrosecondType, TimestampMicrosecondType,
+};
+use chrono::{DateTime, NaiveTime};
+use serde::Serialize;
+use tailrace_engine::time;
+
+/// A length in damaged data must not take the pod's memory.
+const LARGEST_ALLOCATION: usize = 64 << 20;
+
+pub fn set_limits() {
+    apache_avro::util::max_allocation_bytes(LARGEST_ALLOCATION);
+}
+
+pub(super) fn put(out: &mut Vec<u8>, value: &(impl Serialize + ?Sized)) {
+    let _ = serde_json::to_writer(out, value);
+}
+
+/// JSON has no number for NaN and infinity, but a column reads them from text.
+pub(super) fn put_float<T: Into<f64> + Copy + Serialize>(out: &mut Vec<u8>, number: T) {
+    if number.into().is_finite() { put(out, &number) } else { put(out, &number.into().to_string()) }
+}
+
+/// Writes a list, or with names an object.
+pub(super) fn put_all<T>(
+    out: &mut Vec<u8>,
+    [open, close]: [u8; 2],
+    items: impl Iterator<Item = (Option<impl AsRef<str>>, T)>,
+    mut item: impl FnMut(&mut Vec<u8>, T),
+) {
+    out.push(open);
+    for (index, (name, value)) in items.enumerate() {
+        out.extend((index > 0).then_some(b','));
+        if let Some(name) = name {
+            put(out, name.as_ref());
+            out.push(b':');
+        }
+        item(out, value);
+    }
+    out.push(close);
+}
+
+/// A power of ten that is far out would be written with all its zeros.
+pub(super) fn put_decimal(out: &mut Vec<u8>, number: &BigDecimal) {
+    let text = if number.fractional_digit_count().abs() < 100 {
+        number.to_plain_string()
+    } else {
+        number.to_scientific_notation()
+    };
+    out.extend(text.as_bytes());
+}
+
+pub fn to_json(out: &mut Vec<u8>, value: &Value, schema: &Schema, names: &NamesRef) {
+    // What is out of range becomes text that no column takes for a time.
+    let clock = |micros: i64| match micros {
+        0..86_400_000_000 => (NaiveTime::MIN + chrono::TimeDelta::microseconds(micros)).to_string(),
+        _ => format!("{micros} microseconds"),
+    };
+    let show =
+        |micros: i64| DateTime::from_timestamp_micros(micros).map_or_else(|| clock(micros), |_| time::show(micros));
+    match (value, schema) {
+        (_, Schema::Ref { name }) => to_json(out, value, names.get(name).copied().unwrap_or(&Schema::Null), names),
+        (Value::Union(index, value), Schema::Union(union)) => {
+            to_json(out, value, union.variants().get(*index as usize).unwrap_or(&Schema::Null), names);
+        }
+        (Value::Record(values), Schema::Record(record)) => {
+            let fields =
+                values.iter().zip(&record.fields).map(|((name, value), field)| (Some(name), (value, &field.schema)));
+            put_all(out, *b"{}", fields, |out, (value, schema)| to_json(out, value, schema, names));
+        }
+        (Value::Array(values), Schema::Array(array)) => {
+            let items = values.iter().map(|value| (None::<&str>, value));
+            put_all(out, *b"[]", items, |out, value| to_json(out, value, &array.items, names));
+        }
+        (Value::Map(values), Schema::Map(map)) => {
+            let mut entries: Vec<_> = values.iter().map(|(name, value)| (Some(name), value)).collect();
+            entries.sort_by_key(|(name, _)| *name);
+            put_all(out, *b"{}", entries.into_iter(), |out, value| to_json(out, value, &map.types, names));
+        }
+        (Value::Decimal(number), Schema::Decimal(kind)) => {
+            put_decimal(out, &BigDecimal::new(number.clone().into(), kind.scale as i64));
+        }
+        (Value::BigDecimal(number), _) => put_decimal(out, number),
+        (Value::Boolean(value), _) => put(out, value),
+        (Value::Int(number), _) => put(out, number),
+        (Value::Long(number), _) => put(out, number),
+        (Value::Float(number), _) => put_float(out, *number),
+        (Value::Double(number), _) => put_float(out, *number),
+        (Value::String(text) | Value::Enum(_, text), _) => put(out, text),
+        (Value::Bytes(bytes) | Value::Fixed(_, bytes), _) => put(out, &hex::encode(bytes)),
+        (Value::Uuid(id), _) => put(out, &id.to_string()),
+        (Value::Date(days), _) => {
+            let day = DateTime::from_timestamp(i64::from(*days) * 86_400, 0);
+            put(out, &day.map_or_else(|| format!("day {days}"), |day| day.date_naive().to_string()));
+        }
+        (Value::TimeMillis(time), _) => put(out, &clock(i64::from(*time) * 1000)),
+        (Value::TimeMicros(time), _) => put(out, &clock(*time)),
+        (Value::TimestampMillis(time) | Value::LocalTimestampMillis(time), _) => {
+            put(out, &show(time.saturating_mul(1000)))
+        }
+        (Value::TimestampMicros(time) | Value::LocalTimestampMicros(time), _) => put(out, &show(*time)),
+        (Value::TimestampNanos(time) | Value::LocalTimestampNanos(time), _) => put(out, &show(time.div_euclid(1000))),
+        (Value::Duration(span), _) => {
+            let (months, days, millis) = (u32::from(span.months()), u32::from(span.days()), u32::from(span.millis()));
+            put(out, &serde_json::json!({"months": months, "days": days, "milliseconds": millis}));
+        }
+        _ => out.extend(b"null"),
+    }
+}
+
+/// Notes its end, which Avro's reader does not tell from an empty block.
+struct Watched<R>(R, Arc<AtomicBool>);
+
+impl<R: Read> Read for Watched<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        self.0.read(buffer).inspect(|count| self.1.store(*count == 0 && !buffer.is_empty(), Relaxed))
+    }
+}
+
+/// The rows of a container file, as JSON.
+pub fn file(bytes: impl Read + Send) -> Result<impl Iterator<Item = Result<Vec<u8>, String>> + Send, String> {
+    set_limits();
+    let ended = Arc::new(AtomicBool::new(false));
+    let mut reader = apache_avro::Reader::new(Watched(bytes, ended.clone())).map_err(|error| error.to_string())?;
+    let schema = reader.writer_schema().clone();
+    let batches = std::iter::from_fn(move || {
+        let names = ResolvedSchema::new(&schema).map(|resolved| resolved.get_names().clone()).unwrap_or_default();
+        let row = |value: apache_avro::AvroResult<Value>| {
+            let mut json = Vec::new();
+            to_json(&mut json, &value.map_err(|error| error.to_string())?, &schema, &names);
+            Ok(json)
+        };
+        if ended.load(Relaxed) {
+            return None;
+        }
+        let rows: Vec<Result<_, String>> = reader.by_ref().take(64).map(row).collect();
+        ended.fetch_or(rows.iter().any(Result::is_err), Relaxed);
+        Some(rows)
+    });
+    Ok(batches.flatten())
+}
+
+/// As [`tailrace_engine::registered`] describes it.
+pub fn record(columns: &arrow::array::StructArray, row: usize) -> Value {
+    let fields = columns.fields().iter().zip(columns.columns());
+    Value::Record(fields.map(|(field, column)| (field.name().clone(), nullable(column, row))).collect())
+}
+
+fn nullable(array: &dyn Array, row: usize) -> Value {
+    let value = match array.data_type() {
+        _ if array.is_null(row) => return Value::Union(0, Box::new(Value::Null)),
+        DataType::Boolean => Value::Boolean(array.as_boolean().value(row)),
+        DataType::Int8 => Value::Int(array.as_primitive::<Int8Type>().value(row).into()),
+        DataType::Int16 => Value::Int(array.as_primitive::<Int16Type>().value(row).into()),
+        DataType::Int32 => Value::Int(array.as_primitive::<Int32Type>().value(row)),
+        DataType::Int64 => Value::Long(array.as_primitive::<Int64Type>().value(row)),
+        DataType::Float32 => Value::Float(array.as_primitive::<Float32Type>().value(row)),
+        DataType::Float64 => Value::Double(array.as_primitive::<Float64Type>().value(row)),
+        DataType::Binary => Value::Bytes(array.as_binary::<i32>().value(row).into()),
+        DataType::Date32 => Value::Date(array.as_primitive::<Date32Type>().value(row)),
+        DataType::Time64(_) => Value::TimeMicros(array.as_primitive::<Time64MicrosecondType>().value(row)),
+        DataType::Timestamp(..) => Value::TimestampMicros(array.as_primitive::<TimestampMicrosecondType>().value(row)),
+        DataType::Decimal128(..) => {
+            let number = array.as_primitive::<Decimal128Type>().value(row);
+            let spare = (if number < 0 { !number } else { number }.leading_zeros() as usize - 1) / 8;
+            Decimal::new(&number.to_be_bytes()[spare..]).map_or(Value::Null, Value::Decimal)
+        }
+        DataType::List(_) => {
+            let items = array.as_list::<i32>().value(row);
+            Value::Array((0..items.len()).map(|item| nullable(&items, item)).collect())
+        }
+        DataType::Map(..) => {
+            let entries = array.as_map().value(row);
+            let keys = entries.column(0).as_string::<i32>().iter().flatten().enumerate();
+            Value::Map(keys.map(|(entry, key)| (key.into(), nullable(entries.column(1), entry))).collect())
+        }
+        DataType::Struct(_) => record(array.as_struct(), row),
+        _ => Value::String(array.as_string::<i32>().value(row).into()),
+    };
+    Value::Union(1, Box::new(value))
+}

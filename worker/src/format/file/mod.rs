@@ -1,0 +1,146 @@
+//! Opens a file as people save it. It is read through before its first record is given, so what only its last line
+//! tells counts for all, and one that is damaged or ambiguous is refused whole.
+
+mod container;
+mod documents;
+mod evidence;
+mod shape;
+mod survey;
+mod unpack;
+
+use std::io;
+use std::iter::Peekable;
+use std::sync::Arc;
+
+use tailrace_api::Format;
+use tailrace_engine::plan::{Decoding, LARGEST_RECORD};
+
+use super::csv::Syntax;
+use super::split::{Cut, Splitter, Unit};
+use super::style::Style;
+use crate::log::File;
+use documents::Documents;
+use shape::Shape;
+use survey::Survey;
+use unpack::Content;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Unreadable {
+    /// The disk is at fault, not the file.
+    #[error(transparent)]
+    Io(io::Error),
+    #[error("it is too large once it is unpacked")]
+    TooLarge,
+    #[error("{0}")]
+    Content(String),
+}
+
+impl From<io::Error> for Unreadable {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            _ if error.raw_os_error().is_some() => Self::Io(error),
+            io::ErrorKind::FileTooLarge => Self::TooLarge,
+            _ => Self::Content(error.to_string()),
+        }
+    }
+}
+
+impl From<String> for Unreadable {
+    fn from(why: String) -> Self {
+        Self::Content(why)
+    }
+}
+
+type Cuts = Box<dyn Iterator<Item = io::Result<Cut>> + Send>;
+
+pub struct FileReader {
+    pub file: Arc<File>,
+    /// The line of the first record that is too large.
+    pub oversize: Option<i64>,
+    /// The bytes of all its records, unpacked.
+    pub size: u64,
+    cuts: Peekable<Cuts>,
+}
+
+impl FileReader {
+    /// `limit` is the most bytes that it may unpack to.
+    pub fn open(name: &str, content: std::fs::File, plan: &Decoding, limit: u64) -> Result<Self, Unreadable> {
+        let mut content = Content::new(content, limit)?;
+        let (found, mut header) = (container::format(&content.start()?), None);
+        let (survey, style, cuts) = match (found, plan.container) {
+            (_, Some(wanted)) if found != Some(wanted) => return Err(format!("this is no {wanted} file").into()),
+            (Some(found), _) if plan.format != Format::Json => {
+                return Err(format!("this is not text; set format: {found}").into());
+            }
+            (Some(found), _) => {
+                let cuts = || container::records(found, &content, plan);
+                (Survey::of_json(cuts()?, plan, true)?, Style::default(), cuts()?)
+            }
+            (None, _) if plan.format == Format::Csv => {
+                content.find_encoding(name, plan)?;
+                let (survey, shape) = table(name, &content, plan)?;
+                let style = shape.style();
+                let cuts;
+                (header, cuts) = rows(&content, plan, &shape)?;
+                (survey, style, cuts)
+            }
+            (None, _) => {
+                content.find_encoding(name, plan)?;
+                let is_document = plan.format == Format::Json && documents::is_document(content.text()?, plan)?;
+                let unit = if plan.format == Format::Json { Unit::FilledLine } else { Unit::Line };
+                let cuts = || -> io::Result<Cuts> {
+                    Ok(match is_document {
+                        true => Box::new(Documents::new(content.text()?, plan.dialect.records.as_deref())),
+                        false => Box::new(Splitter::new(content.text()?, unit, 0)?),
+                    })
+                };
+                (Survey::of_json(cuts()?, plan, false)?, Style::default(), cuts()?)
+            }
+        };
+        let (oversize, size, style) = (survey.oversize, survey.size, survey.conclude(plan, style)?.text());
+        Ok(Self { file: Arc::new(File { name: name.into(), header, style }), oversize, size, cuts: cuts.peekable() })
+    }
+
+    pub fn has_more(&mut self) -> bool {
+        self.cuts.peek().is_some()
+    }
+
+    /// The next record and the line on which it starts.
+    pub fn read(&mut self) -> crate::Result<Option<Cut>> {
+        let failure = |error| crate::Error::Fault(format!("cannot read {}: {error}", self.file.name));
+        self.cuts.next().transpose().map_err(failure)
+    }
+}
+
+/// Gives the header, and the records below it.
+fn rows(content: &Content, plan: &Decoding, shape: &Shape) -> Result<(Option<Vec<u8>>, Cuts), Unreadable> {
+    let mut cuts = Splitter::new(content.text()?, Unit::Row(shape.syntax), shape.skipped)?;
+    let header = plan.header.then(|| cuts.next()).flatten().transpose()?.map(|(_, header)| header);
+    if header.as_ref().is_some_and(|header| header.len() > LARGEST_RECORD / 16) {
+        return Err(Unreadable::Content("the header is larger than 64 KiB".into()));
+    }
+    Ok((header, Box::new(cuts)))
+}
+
+fn table(name: &str, content: &Content, plan: &Decoding) -> Result<(Survey, Shape), Unreadable> {
+    let survey = |shape: &Shape| {
+        let (header, cuts) = rows(content, plan, shape)?;
+        Survey::of_csv(cuts, header.as_deref(), shape.syntax, plan)
+    };
+    let shape = Shape::find(content.text()?, plan)?;
+    if shape.titles > 0 {
+        tracing::warn!("{name}: the header is on line {}, and the lines above it are passed over", shape.skipped + 1);
+    }
+    let quoted = survey(&shape)?;
+    // Most programs that write tabs know no quoting.
+    if shape.syntax.delimiter == b'\t'
+        && plan.dialect.quotes.is_none()
+        && quoted.misquoted * evidence::SLIPS > quoted.quoted
+    {
+        let plain = Shape { syntax: Syntax { quotes: false, ..shape.syntax }, ..shape };
+        if let Some(survey) = survey(&plain).ok().filter(|survey| survey.ragged == 0) {
+            return Ok((survey, plain));
+        }
+    }
+    Ok((quoted, shape))
+}

@@ -1,0 +1,8 @@
+//! Confluent's wire format: a zero, the id of a schema in four bytes, and the value.
+
+mod client;
+mod read;
+mod write;
+
+pub use read::WireDecoder;
+pub use write::WireEncoder;

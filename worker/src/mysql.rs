@@ -1,0 +1,30 @@
+//! What MySQL's source and sink share.
+
+use std::time::Duration;
+
+use mysql_async::prelude::Queryable;
+use mysql_async::{Conn, Opts, OptsBuilder};
+
+use crate::{Error, Result, http};
+
+impl From<mysql_async::Error> for Error {
+    fn from(error: mysql_async::Error) -> Self {
+        match error {
+            mysql_async::Error::Server(error) => Self::Fault(format!("MySQL: {}", error.message)),
+            other => Self::Fault(format!("MySQL: {other}")),
+        }
+    }
+}
+
+pub fn options(url: &str) -> Result<Opts> {
+    let options = Opts::from_url(&http::database_url(url)?);
+    let options = options.map_err(|error| Error::Fatal(format!("the database's URL: {error}")))?;
+    Ok(OptsBuilder::from_opts(options).prefer_socket(false).tcp_keepalive(Some(Duration::from_secs(30))).into())
+}
+
+pub async fn connect(options: Opts) -> Result<Conn> {
+    let connection = tokio::time::timeout(Duration::from_secs(10), Conn::new(options)).await;
+    let mut connection = connection.map_err(|_| Error::Fault("MySQL does not answer".into()))??;
+    connection.query_drop("SET NAMES utf8mb4, time_zone = '+00:00'").await?;
+    Ok(connection)
+}

@@ -1,0 +1,83 @@
+//! The `amqp` source. What it has not acknowledged when its connection ends, the broker delivers again.
+
+use std::time::Duration;
+
+use futures::StreamExt;
+use lapin::options::{BasicAckOptions, BasicConsumeOptions, BasicQosOptions};
+use lapin::types::{FieldTable, ShortString};
+use lapin::uri::AMQPUri;
+use lapin::{Channel, ConnectionProperties, Consumer};
+use tailrace_api::AmqpSource;
+
+use super::{Arrival, Connection, Next};
+use crate::{Context, Error, Result, http};
+
+/// The most messages that wait for their commit.
+const PREFETCH: u16 = 2000;
+const PATIENCE: Duration = Duration::from_secs(10);
+
+pub struct Queue<'a> {
+    cx: &'a Context,
+    connection: lapin::Connection,
+    channel: Channel,
+    consumer: Consumer,
+    unacknowledged: Option<u64>,
+}
+
+fn fault(why: impl std::fmt::Display) -> Error {
+    Error::Fault(format!("AMQP: {why}"))
+}
+
+fn ask<T>(cx: &Context, patience: Duration, call: impl Future<Output = lapin::Result<T>>) -> Result<T> {
+    let answer = cx.runtime.block_on(async { tokio::time::timeout(patience, call).await });
+    answer.map_err(|_| fault("the broker does not answer"))?.map_err(fault)
+}
+
+impl<'a> Queue<'a> {
+    pub fn open(cx: &'a Context, spec: &AmqpSource) -> Result<Self> {
+        let mut url = http::server_url(&spec.url)?;
+        // A slash alone would name the virtual host "", which brokers do not have.
+        if url.path() == "/" {
+            url.set_path("");
+        }
+        let uri: AMQPUri = url.as_str().parse().map_err(|_| Error::Fatal("the URL is not one of AMQP".into()))?;
+        let name = ShortString::try_new(&spec.queue).map_err(|error| Error::Fatal(format!("the queue: {error}")))?;
+        ask(cx, PATIENCE, async {
+            let connection = lapin::Connection::connect_uri(uri, ConnectionProperties::default()).await?;
+            let channel = connection.create_channel().await?;
+            channel.basic_qos(PREFETCH, BasicQosOptions::default()).await?;
+            let consumer = channel
+                .basic_consume(name, "tailrace".into(), BasicConsumeOptions::default(), FieldTable::default())
+                .await?;
+            Ok(Self { cx, connection, channel, consumer, unacknowledged: None })
+        })
+    }
+}
+
+impl Connection for Queue<'_> {
+    fn next(&mut self, wait: Duration) -> Result<Next> {
+        let Ok(next) = self.cx.runtime.block_on(async { tokio::time::timeout(wait, self.consumer.next()).await })
+        else {
+            return Ok(Next::Nothing);
+        };
+        let message = next.ok_or_else(|| fault("the broker has ended the subscription"))?.map_err(fault)?;
+        self.unacknowledged = Some(message.delivery_tag);
+        let key = message.properties.message_id().as_ref().map(|id| id.as_str().into());
+        Ok(Next::Record(Arrival { key, payload: message.data, file: None }))
+    }
+
+    fn acknowledge(&mut self) -> Result<()> {
+        let Some(last) = self.unacknowledged.take() else { return Ok(()) };
+        ask(self.cx, PATIENCE, self.channel.basic_ack(last, BasicAckOptions { multiple: true }))
+    }
+}
+
+impl Drop for Queue<'_> {
+    /// The broker has taken in the last acknowledgement once it confirms the closing of its channel.
+    fn drop(&mut self) {
+        let _ = ask(self.cx, Duration::from_secs(2), async {
+            let _ = self.channel.close(200, "".into()).await;
+            self.connection.close(200, "".into()).await
+        });
+    }
+}
