@@ -4,11 +4,13 @@ SHELL := bash
 .NOTPARALLEL:
 
 TARGET = $(shell cargo metadata --no-deps --format-version 1 | sed 's/.*"target_directory":"\([^"]*\)".*/\1/')
+# Their program, which is run without cargo so that another cargo can work meanwhile.
+CLUSTER_TESTS = $(or $(shell cargo test --locked --package tailrace-e2e --test cluster --no-run --message-format json-render-diagnostics | sed -n 's/.*"executable":"\([^"]*\)".*/\1/p'),$(error the cluster tests do not build))
 CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tailrace
 VENV := $(CACHE)/venv
 IMAGE ?= tailrace:0.1.0
 SAMPLE := config/samples/pandemic
-SCRIPTS = .ci/run e2e/run e2e/node e2e/src/load.sh fuzz/run fuzz/instrument $(addprefix e2e/rig/,env install cluster node image kafka kafka-image services connectors certificates secured-kafka) bench/peers/start
+SCRIPTS = .ci/run e2e/run e2e/with-lint e2e/node e2e/src/load.sh fuzz/run fuzz/instrument $(addprefix e2e/rig/,env install cluster node image kafka kafka-image services connectors certificates secured-kafka) bench/peers/start
 # Real input files, which are no part of the repository. Tests that read them are skipped where they are absent.
 export TAILRACE_DATA ?= $(abspath ../shared/data)
 
@@ -25,7 +27,9 @@ demo: build ## Runs the pandemic sample without a cluster
 build: ## Builds the binary, unoptimized
 	cargo build --locked
 
-test: lint integration e2e ## Installs what the tests need and runs them all
+# The cluster tests mostly wait, which leaves time for the lints.
+test: integration ## Installs what the tests need and runs them all
+	$(MAKE) e2e WRAPPER=e2e/with-lint
 
 lint: $(VENV)/ready ## Checks format and style
 	cargo fmt --all --check
@@ -39,11 +43,11 @@ unit: $(VENV)/ready ## Runs the tests that need no server
 	PATH=$(VENV)/bin:$$PATH cargo test --locked -- --skip services::
 
 integration: $(VENV)/ready ## Runs all tests but those on a cluster, with Apache Kafka, databases, queues and S3
-	PATH=$(VENV)/bin:$$PATH e2e/rig/services e2e/rig/connectors cargo test --locked --no-fail-fast
+	PATH=$(VENV)/bin:$$PATH e2e/rig/services e2e/rig/connectors cargo test --locked --no-fail-fast -- --test-threads 4
 
 # Some take the broker or the API server away, so they run one at a time.
 e2e: build $(VENV)/ready ## Runs the tests on a new kind cluster, or without Docker on the rig's
-	PATH=$(VENV)/bin:$$PATH e2e/run $(TARGET)/debug/tailrace cargo test --locked --package tailrace-e2e -- --test-threads 1 $(ONLY)
+	PATH=$(VENV)/bin:$$PATH e2e/run $(TARGET)/debug/tailrace $(WRAPPER) $(CLUSTER_TESTS) --test-threads 1 $(ONLY)
 
 fuzz: ## Fuzzes each parser for ten minutes
 	RUSTC_WORKSPACE_WRAPPER=$(abspath fuzz/instrument) cargo build --locked --workspace --bin tailrace-fuzz

@@ -11,7 +11,7 @@ use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
 
 use crate::flow::{KEYS, confined_pod};
-use crate::{Chart, Namespace, equal, eventually};
+use crate::{Chart, Namespace, attempt, equal, eventually};
 
 pub type Time = DateTime<Utc>;
 
@@ -19,7 +19,11 @@ pub type Time = DateTime<Utc>;
 type Place = (bool, u32, u64);
 type Rows = BTreeMap<Place, (Time, Value)>;
 
-pub struct Ledger(Arc<Mutex<Rows>>);
+pub struct Ledger {
+    rows: Arc<Mutex<Rows>>,
+    namespace: String,
+    pod: &'static str,
+}
 
 fn parse(line: &str) -> Option<(Place, (Time, Value))> {
     let (time, line) = line.split_once(" Partition:")?;
@@ -59,14 +63,20 @@ impl Ledger {
         let image = Chart::kubectl("get pod/tailrace-kafka-0 -o jsonpath={.spec.containers[0].image}");
         namespace
             .apply(&confined_pod(level, json!({"image": image, "command": command.split(' ').collect::<Vec<_>>()})));
-        let ledger = Self(Arc::default());
-        let (namespace, rows) = (namespace.0.clone(), Arc::downgrade(&ledger.0));
+        let ledger = Self { rows: Arc::default(), namespace: namespace.0.clone(), pod: level };
+        let (namespace, rows) = (namespace.0.clone(), Arc::downgrade(&ledger.rows));
         std::thread::spawn(move || follow(&namespace, level, &rows));
         ledger
     }
 
     fn rows(&self) -> MutexGuard<'_, Rows> {
-        self.0.lock().expect("no holder panics")
+        self.rows.lock().expect("no holder panics")
+    }
+
+    /// A log that is followed may lack lines that the pod has written.
+    pub fn read_again(&self) {
+        let log = attempt("kubectl", &["--namespace", &self.namespace, "logs", self.pod, "--timestamps"], "");
+        self.rows().extend(log.unwrap_or_default().lines().filter_map(parse));
     }
 
     pub fn numbers(&self) -> Vec<i64> {

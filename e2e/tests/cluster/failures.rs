@@ -45,14 +45,17 @@ fn a_zombie_commits_nothing_and_the_checker_fails_without_transactions() {
     flow.send(1);
     eventually("both readers", || everything.check(1).and(flow.ledger.check(1)));
     flow.send(1000);
-    eventually("the open transaction", || equal(everything.numbers().len() > 1, true));
+    // The first few may have been a batch of their own.
+    let open = || everything.numbers().len() > flow.ledger.numbers().len() + 100;
+    eventually("the open transaction", || equal(open(), true));
     Node::signal("STOP", &zombie);
-    assert_eq!(flow.ledger.numbers(), [0], "the transaction was still open");
+    assert!(open(), "the transaction was still open");
     flow.check();
     thaw(&zombie);
     flow.send(1);
     flow.check();
-    eventually("the checker to fail", || equal(everything.check(flow.sent), Err("1 is repeated".into())));
+    let finds_a_repeat = || everything.check(flow.sent).is_err_and(|why| why.ends_with(" is repeated"));
+    eventually("the checker to fail", || equal(finds_a_repeat(), true));
 }
 
 #[test]

@@ -76,7 +76,7 @@ impl Decoder {
     pub fn decode_source(&mut self, cx: &Context, part: &str, rows: &Rows, records: &Records) -> Result<Outcome> {
         let Some(registry) = &self.plan.registry else { return self.decode(rows, records) };
         let wants_keys = self.plan.origins.iter().any(|&column| self.record.fields[column].name() == "_key");
-        let (records, faults) = self.wire.to_json(cx, part, registry, records, wants_keys)?;
+        let (records, faults) = self.wire.translate(cx, part, registry, records, wants_keys)?;
         let payload = |tag: &Tag| {
             let record = tag.record.unwrap_or(0) as usize;
             faults.get(&record).map_or(Ok(records.payload(record)), |fault| Err(fault.clone()))

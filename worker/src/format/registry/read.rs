@@ -106,7 +106,7 @@ impl WireDecoder {
     }
 
     /// Also gives, by its position, why a record has no JSON. A tombstone's key is turned too, and with `keys` each key.
-    pub fn to_json(
+    pub fn translate(
         &mut self,
         cx: &Context,
         part: &str,

@@ -25,11 +25,11 @@ const HOSTILE: [&str; 8] = [
 const PARTS: [Range<usize>; 4] = [0..16, 16..500, 500..1000, 1000..1100];
 
 #[derive(Clone, Copy, PartialEq)]
-enum Promise {
-    ExactlyOnce,
-    AtLeastOnce,
+enum Once {
+    Exactly,
+    AtLeast,
     /// A kill loses what was not committed.
-    AtMostOnce,
+    AtMost,
 }
 
 fn rows_of(ids: Range<usize>) -> Vec<Value> {
@@ -42,7 +42,7 @@ fn lines(rows: &[Value]) -> String {
 
 /// Waits for these rows. Every row that is there must be one that was sent, and there only as often as is promised.
 #[track_caller]
-fn expect(read: &dyn Fn() -> Vec<Value>, ids: Range<usize>, promise: Promise) {
+fn expect(read: &dyn Fn() -> Vec<Value>, ids: Range<usize>, promise: Once) {
     let id = |row: &Value| row["id"].as_u64().unwrap() as usize;
     let (rows, distinct) = eventually("the rows", || {
         let rows = read();
@@ -50,5 +50,5 @@ fn expect(read: &dyn Fn() -> Vec<Value>, ids: Range<usize>, promise: Promise) {
         equal(ids.clone().find(|id| !distinct.contains(id)), None).map(|()| (rows, distinct.len()))
     });
     rows.iter().for_each(|row| assert_eq!(row["text"], HOSTILE[id(row) % HOSTILE.len()], "{row}"));
-    assert!(promise == Promise::AtLeastOnce || rows.len() == distinct, "{} rows came twice", rows.len() - distinct);
+    assert!(promise == Once::AtLeast || rows.len() == distinct, "{} rows came twice", rows.len() - distinct);
 }

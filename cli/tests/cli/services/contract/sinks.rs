@@ -1,7 +1,7 @@
 use serde_json::Value;
 use tailrace_e2e::{json, json_lines};
 
-use super::{PARTS, Promise, SCHEMA, expect, lines, rows_of};
+use super::{Once, PARTS, SCHEMA, expect, lines, rows_of};
 use crate::services::clients::{cql, keyspace, mariadb_rows, port};
 use crate::services::proxy::{Line, Proxy};
 use crate::services::web::Server;
@@ -12,7 +12,7 @@ struct Sink<'a> {
     /// With `PORT` for that of its server.
     spec: &'a str,
     server: Option<u16>,
-    promise: Promise,
+    promise: Once,
     read: &'a dyn Fn(&Deployment) -> Vec<Value>,
 }
 
@@ -56,21 +56,20 @@ fn whole_lines(text: &str) -> Vec<Value> {
 #[test]
 fn kafka() {
     let read = &|_: &Deployment| rows("to-kafka-out");
-    Sink { name: "to-kafka", spec: "kafka: {topic: $-out}", server: None, promise: Promise::ExactlyOnce, read }
+    Sink { name: "to-kafka", spec: "kafka: {topic: $-out}", server: None, promise: Once::Exactly, read }
         .keeps_the_contract();
 }
 
 #[test]
 fn dataset() {
     let read = &|deployment: &Deployment| deployment.stored("SELECT id, text FROM z.t");
-    Sink { name: "to-dataset", spec: "dataset: z/t", server: None, promise: Promise::ExactlyOnce, read }
-        .keeps_the_contract();
+    Sink { name: "to-dataset", spec: "dataset: z/t", server: None, promise: Once::Exactly, read }.keeps_the_contract();
 }
 
 #[test]
 fn file() {
     let read = &|deployment: &Deployment| whole_lines(&deployment.desk.read("out"));
-    Sink { name: "to-file", spec: "file: {path: out}", server: None, promise: Promise::ExactlyOnce, read }
+    Sink { name: "to-file", spec: "file: {path: out}", server: None, promise: Once::Exactly, read }
         .keeps_the_contract();
 }
 
@@ -80,7 +79,7 @@ fn log() {
         let log = deployment.desk.read("log");
         log.lines().filter_map(|line| serde_json::from_str(&line[line.find("{\"id\"")?..]).ok()).collect()
     };
-    Sink { name: "to-log", spec: "log: {}", server: None, promise: Promise::AtLeastOnce, read }.keeps_the_contract();
+    Sink { name: "to-log", spec: "log: {}", server: None, promise: Once::AtLeast, read }.keeps_the_contract();
 }
 
 #[test]
@@ -88,23 +87,21 @@ fn webhook() {
     let server = Server::new(|_, _| (204, String::new()));
     let read = &|_: &Deployment| server.requests().iter().map(|request| json(&request.body)).collect();
     let spec = "webhook: {url: 'http://127.0.0.1:PORT'}";
-    Sink { name: "to-webhook", spec, server: Some(server.port), promise: Promise::AtLeastOnce, read }
-        .keeps_the_contract();
+    Sink { name: "to-webhook", spec, server: Some(server.port), promise: Once::AtLeast, read }.keeps_the_contract();
 }
 
 #[test]
 fn postgres() {
     let spec = "postgres: {url: 'postgres://${PGUSER}:${PASSWORD}@127.0.0.1:PORT/postgres', table: delivered}";
     let read = &|_: &Deployment| table("delivered");
-    Sink { name: "to-postgres", spec, server: Some(port("PGPORT")), promise: Promise::ExactlyOnce, read }
-        .keeps_the_contract();
+    Sink { name: "to-postgres", spec, server: Some(port("PGPORT")), promise: Once::Exactly, read }.keeps_the_contract();
 }
 
 #[test]
 fn mysql() {
     let spec = "mysql: {url: 'mysql://tailrace:${PASSWORD}@127.0.0.1:PORT/sink', table: 'deli`vered'}";
     let read = &|_: &Deployment| mariadb_rows("SELECT json_object('id', id, 'text', text) FROM sink.`deli``vered`");
-    Sink { name: "to-mysql", spec, server: Some(port("MYSQL_TCP_PORT")), promise: Promise::ExactlyOnce, read }
+    Sink { name: "to-mysql", spec, server: Some(port("MYSQL_TCP_PORT")), promise: Once::Exactly, read }
         .keeps_the_contract();
 }
 
@@ -114,6 +111,6 @@ fn cassandra() {
     let spec =
         "cassandra: {url: 'cassandra://cassandra:cassandra@127.0.0.1:PORT/contract', table: delivered, key: [id]}";
     let read = &|_: &Deployment| json_lines(&cql("SELECT JSON * FROM contract.delivered").unwrap_or_default());
-    Sink { name: "to-cassandra", spec, server: Some(port("CASSANDRA_PORT")), promise: Promise::ExactlyOnce, read }
+    Sink { name: "to-cassandra", spec, server: Some(port("CASSANDRA_PORT")), promise: Once::Exactly, read }
         .keeps_the_contract();
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use serde_json::Value;
 use tailrace_e2e::{attempt, equal, eventually};
 
-use super::{PARTS, Promise, SCHEMA, expect, lines, rows_of};
+use super::{Once, PARTS, SCHEMA, expect, lines, rows_of};
 use crate::services::clients::{amqp, mariadb, mqtt_publish, mqtt_session, port, psql_ok};
 use crate::services::proxy::{Line, Proxy};
 use crate::services::uploads::Door;
@@ -17,7 +17,7 @@ struct Source<'a> {
     /// With `PORT` for that of its server.
     spec: &'a str,
     server: Option<u16>,
-    promise: Promise,
+    promise: Once,
     send: &'a dyn Fn(&Deployment, &[Value]),
 }
 
@@ -44,7 +44,7 @@ impl Source<'_> {
         drop(running);
         deployment.desk.write("log", "");
         let _running = deployment.start();
-        if promise != Promise::AtMostOnce {
+        if promise != Once::AtMost {
             expect(&read, 0..PARTS[2].end, promise);
         }
         set(Line::Down);
@@ -74,20 +74,14 @@ fn values(rows: &[Value], text: impl Fn(String) -> String) -> String {
 fn kafka() {
     create("from-kafka-in", 2);
     let send = &|_: &Deployment, rows: &[Value]| produce("from-kafka-in", "", &lines(rows));
-    Source { name: "from-kafka", spec: "kafka: {topic: $-in}", server: None, promise: Promise::ExactlyOnce, send }
+    Source { name: "from-kafka", spec: "kafka: {topic: $-in}", server: None, promise: Once::Exactly, send }
         .keeps_the_contract();
 }
 
 #[test]
 fn file() {
-    Source {
-        name: "from-file",
-        spec: "file: {path: 'in/*'}",
-        server: None,
-        promise: Promise::ExactlyOnce,
-        send: &save,
-    }
-    .keeps_the_contract();
+    Source { name: "from-file", spec: "file: {path: 'in/*'}", server: None, promise: Once::Exactly, send: &save }
+        .keeps_the_contract();
 }
 
 #[test]
@@ -96,14 +90,13 @@ fn upload() {
         let key = format!("Idempotency-Key: {}", rows[0]["id"]);
         assert_eq!(Door::find(deployment, ".tailrace").post("part", &key, &lines(rows)).0, 200);
     };
-    Source { name: "from-upload", spec: "upload: {}", server: None, promise: Promise::ExactlyOnce, send }
-        .keeps_the_contract();
+    Source { name: "from-upload", spec: "upload: {}", server: None, promise: Once::Exactly, send }.keeps_the_contract();
 }
 
 #[test]
 fn exec() {
     let spec = &format!("exec: {{command: [sh, -c, 'cat in/* || true']}}, {SNAPSHOT}");
-    Source { name: "from-exec", spec, server: None, promise: Promise::ExactlyOnce, send: &save }.keeps_the_contract();
+    Source { name: "from-exec", spec, server: None, promise: Once::Exactly, send: &save }.keeps_the_contract();
 }
 
 #[test]
@@ -113,8 +106,7 @@ fn http() {
     let server = Server::new(move |_, _| (200, Value::from(shared.lock().unwrap().clone()).to_string()));
     let spec = &format!("http: {{url: 'http://127.0.0.1:PORT'}}, {SNAPSHOT}");
     let send = &|_: &Deployment, rows: &[Value]| all.lock().unwrap().extend_from_slice(rows);
-    Source { name: "from-http", spec, server: Some(server.port), promise: Promise::ExactlyOnce, send }
-        .keeps_the_contract();
+    Source { name: "from-http", spec, server: Some(server.port), promise: Once::Exactly, send }.keeps_the_contract();
 }
 
 #[test]
@@ -129,7 +121,7 @@ fn postgres() {
             values(rows, |hex| format!("convert_from('\\x{hex}', 'utf8')"))
         ));
     };
-    Source { name: "from-postgres", spec, server: Some(port("PGPORT")), promise: Promise::ExactlyOnce, send }
+    Source { name: "from-postgres", spec, server: Some(port("PGPORT")), promise: Once::Exactly, send }
         .keeps_the_contract();
 }
 
@@ -141,7 +133,7 @@ fn mysql() {
     let send = &|_: &Deployment, rows: &[Value]| {
         mariadb(&format!("INSERT INTO shop.contract VALUES {}", values(rows, |hex| format!("x'{hex}'"))));
     };
-    Source { name: "from-mysql", spec, server: Some(port("MYSQL_TCP_PORT")), promise: Promise::ExactlyOnce, send }
+    Source { name: "from-mysql", spec, server: Some(port("MYSQL_TCP_PORT")), promise: Once::Exactly, send }
         .keeps_the_contract();
 }
 
@@ -156,7 +148,7 @@ fn mongodb() {
     let script = "import sys, json, pymongo; pymongo.MongoClient(sys.argv[1]).shop.contract.insert_many(map(json.loads, sys.stdin))";
     let send = &|_: &Deployment, rows: &[Value]| drop(attempt("python3", &["-c", script, &url], &lines(rows)).unwrap());
     let server = url.rsplit(':').next().unwrap().parse().ok();
-    Source { name: "from-mongodb", spec, server, promise: Promise::ExactlyOnce, send }.keeps_the_contract();
+    Source { name: "from-mongodb", spec, server, promise: Once::Exactly, send }.keeps_the_contract();
 }
 
 #[test]
@@ -164,7 +156,7 @@ fn rabbitmq() {
     amqp("declare-queue -d -q contract", "");
     let spec = "amqp: {url: 'amqp://tailrace:${PASSWORD}@127.0.0.1:PORT', queue: contract}";
     let send = &|_: &Deployment, rows: &[Value]| amqp("publish -l -p -r contract", &lines(rows));
-    Source { name: "from-amqp", spec, server: Some(port("AMQP_PORT")), promise: Promise::AtLeastOnce, send }
+    Source { name: "from-amqp", spec, server: Some(port("AMQP_PORT")), promise: Once::AtLeast, send }
         .keeps_the_contract();
 }
 
@@ -173,7 +165,7 @@ fn mosquitto() {
     mqtt_session("contract", "contract/#");
     let spec = "mqtt: {url: 'mqtt://tailrace:${PASSWORD}@127.0.0.1:PORT', topic: 'contract/#', clientId: contract}";
     let send = &|_: &Deployment, rows: &[Value]| mqtt_publish("contract/a", &lines(rows));
-    Source { name: "from-mqtt", spec, server: Some(port("MQTT_PORT")), promise: Promise::AtLeastOnce, send }
+    Source { name: "from-mqtt", spec, server: Some(port("MQTT_PORT")), promise: Once::AtLeast, send }
         .keeps_the_contract();
 }
 
@@ -191,14 +183,8 @@ fn tcp_as_a_client() {
         client.write_all(lines(rows).as_bytes()).unwrap();
     };
     let server = Some(listener.local_addr().unwrap().port());
-    Source {
-        name: "from-client",
-        spec: "tcp: {address: '127.0.0.1:PORT'}",
-        server,
-        promise: Promise::AtMostOnce,
-        send,
-    }
-    .keeps_the_contract();
+    Source { name: "from-client", spec: "tcp: {address: '127.0.0.1:PORT'}", server, promise: Once::AtMost, send }
+        .keeps_the_contract();
 }
 
 #[test]
@@ -206,6 +192,5 @@ fn tcp_as_a_server() {
     let send = &|deployment: &Deployment, rows: &[Value]| {
         TcpStream::connect(deployment.address("tcp")).unwrap().write_all(lines(rows).as_bytes()).unwrap();
     };
-    Source { name: "from-server", spec: "tcp: {}", server: None, promise: Promise::AtMostOnce, send }
-        .keeps_the_contract();
+    Source { name: "from-server", spec: "tcp: {}", server: None, promise: Once::AtMost, send }.keeps_the_contract();
 }
