@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use chrono::Utc;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::flow::Flow;
 use crate::{equal, eventually};
@@ -18,17 +18,21 @@ pub struct Story {
     pub woke_after: Vec<Duration>,
 }
 
-/// A look-up's rate limit lets a worker take 100 records a second, however few cores the node has. The pod asks itself.
-const STEP: &str = "http: {url: 'http://127.0.0.1:9090/absent/{n}', schema: absent INT, perMinute: 6000}";
 const WATCHED: Duration = Duration::from_secs(45);
 
-pub fn tell(wakings: usize) -> Story {
-    let mut flow = Flow::new(12, STEP, "{}");
-    flow.start_load(3);
-    eventually("some seconds of load", || equal(flow.ledger.numbers().len() > 500, true));
+/// The load steps from a tenth of `rate` to all of it, in records a second. That is a multiple of 100.
+pub fn tell(wakings: usize, rate: u32, edits: &[(&str, Value)]) -> Story {
+    // A look-up's rate limit lets a worker take a third, however few cores the node has. The pod asks itself.
+    let step =
+        format!("http: {{url: 'http://127.0.0.1:9090/absent/{{n}}', schema: absent INT, perMinute: {}}}", 20 * rate);
+    let mut flow = Flow::new(12, &step, "{}");
+    edits.iter().for_each(|(path, value)| flow.edit(path, value.clone()));
+    flow.namespace.wait_for("flow", "Running");
+    flow.start_load(rate / 100);
+    eventually("some seconds of load", || equal(flow.ledger.numbers().len() > rate as usize * 5 / 3, true));
     assert_eq!(flow.namespace.events("Scaled"), Vec::<String>::new());
 
-    flow.set_load(30);
+    flow.set_load(rate / 10);
     let (stepped, mut scaled, mut replicas) = (Utc::now(), Utc::now(), 1);
     while Utc::now() < stepped + WATCHED {
         let status = flow.status("worker");
@@ -41,7 +45,8 @@ pub fn tell(wakings: usize) -> Story {
     let moves = flow.namespace.events("Scaled");
     eventually("the workers to keep up", || {
         let status = flow.status("worker");
-        let keeps_up = status["lag"].as_i64().is_some_and(|lag| lag < 1000) && status["rate"].as_f64() > Some(200.0);
+        let keeps_up = status["lag"].as_u64().is_some_and(|lag| lag < (rate * 10 / 3).into())
+            && status["rate"].as_f64() > Some((rate * 2 / 3).into());
         keeps_up.then_some(()).ok_or_else(|| status.to_string())
     });
     flow.stop_load();

@@ -61,7 +61,7 @@ fn gaps(rows: &[Failure], times: usize) {
 }
 
 fn step(times: usize) {
-    let story = scaling::tell(times);
+    let story = scaling::tell(times, 300, &[]);
     println!(
         "{}",
         json!({"moves": story.moves, "scaled_seconds": seconds(&story.scaled_after), "wake_seconds": summary(story.woke_after)})

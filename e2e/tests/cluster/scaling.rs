@@ -7,7 +7,10 @@ use crate::{pipeline, zone};
 
 #[test]
 fn a_tenfold_step_takes_at_most_two_moves_and_an_idle_stage_sleeps_until_the_next_record() {
-    let story = tailrace_e2e::scaling::tell(1);
+    // Unoptimized workers fill 2 cores with their commits, and each further one then slows all. `bench-cluster` has the
+    // story without these bounds.
+    let bounds = [("commitInterval", json!("1s")), ("stages/1/scaling", json!({"max": 6}))];
+    let story = tailrace_e2e::scaling::tell(1, 100, &bounds);
     assert!(matches!(story.moves.len(), 1 | 2) && story.moves[0].contains("from 1 to"), "{:?}", story.moves);
     assert!((3..=6).contains(&story.replicas), "{:?}", story.moves);
 }
