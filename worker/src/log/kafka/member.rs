@@ -97,7 +97,8 @@ impl GroupMember {
             }
         }
         // The position is past the markers of transactions. Left before one, a reader would seem to lag for ever.
-        let positions = (emptied && !batch.partitions.is_empty()).then(|| self.consumer.position()).transpose()?;
+        let has_ends = !at_end.is_empty() || (emptied && !batch.partitions.is_empty());
+        let positions = has_ends.then(|| self.consumer.position()).transpose()?;
         let fetched = batch.partitions.into_iter().filter_map(|(partition, records)| {
             let records = records.finish(partition);
             let position = positions
