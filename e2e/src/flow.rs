@@ -82,14 +82,7 @@ impl Flow {
     /// Waits until the committed output is that of the numbers sent, with no loss and no repeat.
     #[track_caller]
     pub fn check(&self) {
-        let mut looks = 0;
-        eventually("every number, once", || {
-            looks += 1;
-            if looks % 40 == 0 {
-                self.ledger.read_again();
-            }
-            self.ledger.check(self.sent)
-        });
+        eventually("every number, once", || self.ledger.check(self.sent));
     }
 
     /// Those of a stage that have not been told to go.

@@ -11,7 +11,7 @@ use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
 
 use crate::flow::{KEYS, confined_pod};
-use crate::{Chart, Namespace, attempt, equal, eventually};
+use crate::{Chart, Namespace, equal, eventually};
 
 pub type Time = DateTime<Utc>;
 
@@ -19,11 +19,7 @@ pub type Time = DateTime<Utc>;
 type Place = (bool, u32, u64);
 type Rows = BTreeMap<Place, (Time, Value)>;
 
-pub struct Ledger {
-    rows: Arc<Mutex<Rows>>,
-    namespace: String,
-    pod: &'static str,
-}
+pub struct Ledger(Arc<Mutex<Rows>>);
 
 fn parse(line: &str) -> Option<(Place, (Time, Value))> {
     let (time, line) = line.split_once(" Partition:")?;
@@ -58,25 +54,19 @@ impl Ledger {
              org.apache.kafka.tools.consumer.ConsoleConsumer --bootstrap-server tailrace-kafka.tailrace-system.svc:9092 \
              --include {} --from-beginning --isolation-level read_{level} --command-property enable.auto.commit=false \
              --formatter-property print.partition=true --formatter-property print.offset=true",
-            namespace.dataset_topic("out/.*")
+            namespace.dataset_topic("out/(numbers|totals)")
         );
         let image = Chart::kubectl("get pod/tailrace-kafka-0 -o jsonpath={.spec.containers[0].image}");
         namespace
             .apply(&confined_pod(level, json!({"image": image, "command": command.split(' ').collect::<Vec<_>>()})));
-        let ledger = Self { rows: Arc::default(), namespace: namespace.0.clone(), pod: level };
-        let (namespace, rows) = (namespace.0.clone(), Arc::downgrade(&ledger.rows));
+        let ledger = Self(Arc::default());
+        let (namespace, rows) = (namespace.0.clone(), Arc::downgrade(&ledger.0));
         std::thread::spawn(move || follow(&namespace, level, &rows));
         ledger
     }
 
     fn rows(&self) -> MutexGuard<'_, Rows> {
-        self.rows.lock().expect("no holder panics")
-    }
-
-    /// A log that is followed may lack lines that the pod has written.
-    pub fn read_again(&self) {
-        let log = attempt("kubectl", &["--namespace", &self.namespace, "logs", self.pod, "--timestamps"], "");
-        self.rows().extend(log.unwrap_or_default().lines().filter_map(parse));
+        self.0.lock().expect("no holder panics")
     }
 
     pub fn numbers(&self) -> Vec<i64> {
