@@ -209,7 +209,7 @@ fn edit(flow: &Flow) -> Time {
 fn suspend(flow: &Flow) -> Time {
     roll(flow, || {
         flow.edit("suspend", true.into());
-        eventually("no pods", || equal(flow.namespace.names("pods --selector tailrace.dev/stage"), vec![]));
+        eventually("no pods", || equal(flow.namespace.names("pods --selector tailrace.dev/pipeline"), vec![]));
         flow.edit("suspend", false.into());
     })
 }
