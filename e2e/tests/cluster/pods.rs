@@ -1,7 +1,7 @@
 //! `pod` is honoured, and a pod's trouble shows in status.
 
 use serde_json::json;
-use tailrace_e2e::{Namespace, Uploader, equal, eventually, repository};
+use tailrace_e2e::{Namespace, Uploader, attempt, equal, eventually, repository};
 
 use crate::pipeline;
 
@@ -85,4 +85,28 @@ fn status_names_what_keeps_a_stage_from_working() {
             Some(namespace.wait_for(name, reason)).filter(|message| !message.contains(words)).map_or(Ok(()), Err)
         });
     }
+}
+
+#[test]
+fn lines_from_the_service_pass_a_program_in_the_working_folder() {
+    let (namespace, image) = (Namespace::new("lines"), std::env::var("TAILRACE_OTHER_IMAGE").unwrap());
+    let spec = format!(
+        "  pod: {{image: {image}, workingDir: /code, volumes: [{{name: code, mountPath: /code, configMap: {{name: code}}}}]}}
+  stages:
+    - name: take
+      source: {{tcp: {{}}, format: text}}
+      steps: [exec: {{command: [sh, answer.sh], keep: [line], schema: n INT}}]
+      sink: {{log: {{}}}}"
+    );
+    let script = r#"while read -r row; do echo '{"n": 7}'; done"#;
+    let code =
+        json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": "code"}, "data": {"answer.sh": script}});
+    namespace.apply(&format!("{}---\n{code}", pipeline("lines", &spec)));
+    namespace.wait_for("lines", "Running");
+    assert_eq!(namespace.stage("lines", "take")["url"], format!("tcp://lines-take.{}.svc:8080", namespace.0));
+    let address = namespace.kubectl("get service/lines-take -o jsonpath={.spec.clusterIP}");
+    eventually("the Service", || {
+        attempt(&repository("e2e/node"), &["exec", "bash", "-c", &format!("echo hello >/dev/tcp/{address}/8080")], "")
+    });
+    eventually("the answer", || equal(namespace.logs("take").contains(r#"{"line":"hello","n":7}"#), true));
 }
