@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.json
 from confluent_kafka import Producer
@@ -106,7 +105,8 @@ def merge(table: Path, rows: pa.Table) -> None:
     merger.when_matched_update_all(differs).when_not_matched_insert_all().when_not_matched_by_source_delete().execute()
 
 
-def snapshots(size: int) -> Iterator[dict[str, object]]:
+def snapshots(size: int, peer_merges: bool) -> Iterator[dict[str, object]]:
+    """Where its merge would take too long, the peer only overwrites its table."""
     with archiving() as (engine, folder, _):
         (folder / "inbox").mkdir()
         table, peer, ours, theirs = Table(folder / "lake/steady/accounts", engine), folder / "peer", [], []
@@ -118,16 +118,16 @@ def snapshots(size: int) -> Iterator[dict[str, object]]:
             table.wait(version=day)
             ours.append(round(time.monotonic() - began, 1))
             began, rows = time.monotonic(), pyarrow.csv.read_csv(file)
-            if day:
+            if day and peer_merges:
                 merge(peer, rows)
             else:
-                write_deltalake(peer, rows, configuration={"delta.enableChangeDataFeed": "true"})
+                write_deltalake(peer, rows, mode="overwrite", configuration={"delta.enableChangeDataFeed": "true"})
             theirs.append(round(time.monotonic() - began, 1))
             stored = DeltaTable(table.path)
             if not stored.to_pyarrow_table().cast(rows.schema).sort_by("id").equals(rows):
                 raise RuntimeError(f"version {day} is not its snapshot")
-        kinds = pa.table(stored.load_cdf(starting_version=3, columns=["_change_type"]).read_all())[0]
-        if len(kinds) - pc.sum(pc.equal(kinds, "update_preimage")).as_py() != size // 100:
+        kinds = pa.table(stored.load_cdf(starting_version=3, columns=["_change_type"]).read_all())[0].to_pylist()
+        if len(kinds) - kinds.count("update_preimage") != size // 100:
             raise RuntimeError("not one row in a hundred has changed")
         for name, times in (("tailrace", ours), ("deltalake", theirs)):
             yield {

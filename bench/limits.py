@@ -79,7 +79,7 @@ def refusals() -> Iterator[Figures]:
     state = "dedupe: {name: seen, by: [line]}, sql: \"SELECT 1 AS one FROM input WHERE line = ''\""
     cases = [
         ("a record of 200 MiB", stages(file), json.dumps({"name": "x" * 200 * MIB}), "larger than 1 MiB"),
-        ("JSON nested 400,000 deep", stages(file), '{"a":' + "[" * 400_000 + "]" * 400_000 + "}", "128 deep"),
+        ("JSON nested 400,000 deep", stages(file), '{"name":' + "[" * 400_000 + "]" * 400_000 + "}", "128 deep"),
         ("65 stages", stages(file, 65), "", "64"),
         ("YAML whose aliases multiply", aliases + stages(file), "", "error: p.yaml"),
         ("a table beyond memory", table + join, lines, "out of memory"),
