@@ -6,6 +6,7 @@ use tailrace_engine::plan::{Input, Pull, Segment, StagePlan, TablePlan};
 use tailrace_engine::{Table, Tables};
 
 use super::chain::{mark_deleted, number};
+use super::driver::BATCH_BYTES;
 use super::positions::read_all;
 use super::recall::Recall;
 use super::seal::unseal;
@@ -82,7 +83,7 @@ impl Feed<'_> {
             let mut reader = open_file(cx, &found, &self.plan.decoding, None)?.map_err(Error::Fatal)?;
             loop {
                 let mut records = RecordsBuilder::default();
-                while records.bytes() < 1 << 20
+                while records.bytes() < BATCH_BYTES
                     && let Some((offset, record)) = reader.read()?
                 {
                     records.push(
