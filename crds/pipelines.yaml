@@ -343,6 +343,28 @@ spec:
                     pattern: ^/
                     type: string
                 type: object
+              redrive:
+                description: Sends dead letters through their stages again, each once. `tailrace redrive` sets it.
+                nullable: true
+                properties:
+                  since:
+                    description: Dead letters from before this time are passed over, also by later requests.
+                    maxLength: 40
+                    nullable: true
+                    type: string
+                  stages:
+                    description: The stages whose dead letters it takes. The default is all.
+                    items:
+                      type: string
+                    maxItems: 64
+                    type: array
+                  until:
+                    description: The time of the last dead letter to take, such as `2026-01-31T00:00:00Z`.
+                    maxLength: 40
+                    type: string
+                required:
+                - until
+                type: object
               replay:
                 description: Recomputes the pipeline from history, with new state, and replaces its datasets and those computed from them.
                 nullable: true
@@ -2315,7 +2337,8 @@ spec:
               conditions:
                 description: |-
                   `Planned` says whether the spec is right; while it is not, the last good plan keeps running. `Ready` says
-                  whether all pods run the present spec. `Degraded` says that a stage fails again and again.
+                  whether all pods run the present spec. `Degraded` says that a stage fails again and again, and `Behind`
+                  that a record has waited for longer than its stage's `scaling.catchUp`.
                 items:
                   description: Condition contains details for one aspect of the current state of this API Resource.
                   properties:
@@ -2379,11 +2402,59 @@ spec:
                       description: How often it has been replayed, by its own pipeline or by those that it reads.
                       format: int32
                       type: integer
+                    history:
+                      description: Its last changes in size and its last restarts, oldest first.
+                      items:
+                        description: Something that has happened to a stage's pods.
+                        properties:
+                          message:
+                            description: What it was about.
+                            type: string
+                          reason:
+                            description: '`Scaled`, or the cause of a restart.'
+                            type: string
+                          time:
+                            description: When the operator saw or decided it.
+                            format: date-time
+                            type: string
+                        required:
+                        - message
+                        - reason
+                        - time
+                        type: object
+                      type: array
                     lag:
                       description: How many records wait for it. Behind another stage this is an estimate. It is absent while Kafka does not tell.
                       format: int64
                       nullable: true
                       type: integer
+                    lagSeconds:
+                      description: For how many seconds the oldest of those has waited.
+                      format: int64
+                      nullable: true
+                      type: integer
+                    lastDeadLetter:
+                      description: Why it last could not process a record. `tailrace tail --dead-letters` has the records.
+                      nullable: true
+                      properties:
+                        cause:
+                          description: The kind of failure, such as `parse` or `expect`.
+                          type: string
+                        reason:
+                          description: Why. A pipeline that holds a zone's key does not tell.
+                          nullable: true
+                          type: string
+                        step:
+                          description: Where the record failed.
+                          type: string
+                        time:
+                          description: When it was written.
+                          type: string
+                      required:
+                      - cause
+                      - step
+                      - time
+                      type: object
                     lastFailure:
                       description: Why one of its pods cannot start, or last failed.
                       nullable: true
@@ -2413,6 +2484,10 @@ spec:
                       - time
                       - to
                       type: object
+                    message:
+                      description: Why it is behind or failing.
+                      nullable: true
+                      type: string
                     name:
                       description: The stage's name.
                       type: string
@@ -2420,7 +2495,7 @@ spec:
                       description: The ConfigMap that holds its plan.
                       type: string
                     rate:
-                      description: How many records a second arrive for its workers.
+                      description: How many records a second arrive for it.
                       format: double
                       nullable: true
                       type: number
@@ -2544,6 +2619,17 @@ spec:
                             type: array
                         type: object
                       type: array
+                    state:
+                      default: Starting
+                      description: '`Running`, `Sleeping`, `Starting`, `Suspended`, `Behind` or `Failing`.'
+                      enum:
+                      - Running
+                      - Sleeping
+                      - Starting
+                      - Suspended
+                      - Behind
+                      - Failing
+                      type: string
                     url:
                       description: Where it takes uploads or lines, inside the cluster.
                       nullable: true

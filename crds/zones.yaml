@@ -452,6 +452,11 @@ spec:
                     format: int64
                     nullable: true
                     type: integer
+                  lagSeconds:
+                    description: For how many seconds the oldest of those has waited.
+                    format: int64
+                    nullable: true
+                    type: integer
                   lastFailure:
                     description: Why its pod cannot start, or last failed.
                     nullable: true
@@ -543,6 +548,11 @@ spec:
                 items:
                   description: One dataset of a zone.
                   properties:
+                    bytes:
+                      description: The size of the files that hold those.
+                      format: int64
+                      nullable: true
+                      type: integer
                     dropped:
                       description: The columns that its table has and its rows no longer do.
                       nullable: true
@@ -608,6 +618,11 @@ spec:
                       type: string
                     topic:
                       description: The Kafka topic that holds it, one message per row.
+                      nullable: true
+                      type: string
+                    updated:
+                      description: When its table last got a row.
+                      format: date-time
                       nullable: true
                       type: string
                     version:

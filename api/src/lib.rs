@@ -11,7 +11,7 @@ mod zone;
 use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition;
 use kube::CustomResourceExt;
 
-pub use checkup::{Checkup, OUT_OF_MEMORY};
+pub use checkup::{CONSOLE_PORT, Checkup, OUT_OF_MEMORY};
 pub use dataset::DatasetName;
 pub use pipeline::*;
 pub use problem::{Path, Problem, did_you_mean};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -213,6 +213,9 @@ pub struct ArchiverStatus {
     /// How many records are not yet in a table.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lag: Option<i64>,
+    /// For how many seconds the oldest of those has waited.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lag_seconds: Option<i64>,
     /// How often its pod has failed or was taken away, by cause.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub restart_causes: BTreeMap<String, i32>,
@@ -246,6 +249,12 @@ pub struct CatalogEntry {
     /// The rows in its table.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rows: Option<i64>,
+    /// The size of the files that hold those.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bytes: Option<i64>,
+    /// When its table last got a row.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub updated: Option<Time>,
     /// The latest version of its table.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub version: Option<i64>,

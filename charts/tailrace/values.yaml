@@ -47,6 +47,25 @@ operator:
   nodeSelector: {}
   tolerations: []
 
+monitoring:
+  # prometheus.io/scrape and prometheus.io/port, on the operator's and the pipelines' pods.
+  annotations: true
+  # A PodMonitor and a PrometheusRule: true, false, or auto for a cluster that has those kinds.
+  podMonitor: auto
+  alerts: auto
+  # For both, so that your Prometheus selects them, such as {release: kube-prometheus-stack}.
+  labels: {}
+  interval: 15s
+  # Where your copy of docs/runbook.md is. Each alert links to a section of it.
+  runbookUrl: docs/runbook.md
+  dashboards:
+    # As ConfigMaps, for Grafana's sidecar.
+    enabled: true
+    labels: {grafana_dashboard: "1"}
+    annotations: {}
+    # Empty for the chart's.
+    namespace: ""
+
 # Lies under the `pod` of every Pipeline, and has the same fields.
 pod:
   resources:

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use tailrace_engine::names::ARCHIVER;
 use tailrace_engine::plan::{self, ZonePlan};
 use tailrace_lake::Door;
 use tailrace_worker::{Archiver, Options, run_all};
@@ -35,6 +36,7 @@ pub fn main(args: &Args) -> Result<()> {
             let (door, listener) = (Door::new(store.clone(), args.tokens.clone()), process::listen_in_pod(args.port)?);
             let listener = cx.runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
             cx.runtime.spawn(door.clone().serve(listener));
+            cx.metrics.belong_to("zone", &plan.zone, ARCHIVER);
             tracing::info!(zone = plan.zone, "starting");
             Ok(run_all(cx, Vec::new(), &[Archiver { plan: &plan, store, door: Some(door) }])?)
         },

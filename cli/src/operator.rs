@@ -1,7 +1,7 @@
 //! `tailrace operator`.
 
 use anyhow::Result;
-use tailrace_api::PodSettings;
+use tailrace_api::{CONSOLE_PORT, PodSettings};
 use tailrace_operator::Config;
 
 use crate::process;
@@ -29,6 +29,9 @@ pub struct Args {
     /// The port of /metrics, /healthz and /readyz
     #[arg(long, default_value_t = 9090)]
     metrics_port: u16,
+    /// Gives the pipelines' pods the annotations by which Prometheus finds them
+    #[arg(long)]
+    scrape_annotations: bool,
     /// The Secret, in each pipeline's namespace, with its pods' credentials for Kafka
     #[arg(long, value_name = "NAME")]
     kafka_secret: Option<String>,
@@ -37,8 +40,19 @@ pub struct Args {
 }
 
 pub fn main(args: Args) -> Result<()> {
-    let Args { kafka, image, image_pull_policy, namespace, identity, pod, metrics_port, kafka_secret, client } = args;
-    process::log("info");
+    let Args {
+        kafka,
+        image,
+        image_pull_policy,
+        namespace,
+        identity,
+        pod,
+        metrics_port,
+        scrape_annotations,
+        kafka_secret,
+        client,
+    } = args;
+    process::log_in_pod();
     let config = Config {
         namespace,
         identity,
@@ -47,12 +61,14 @@ pub fn main(args: Args) -> Result<()> {
         image,
         image_pull_policy,
         pod: *pod,
+        scrape_annotations,
     };
     let probes = process::listen_in_pod(metrics_port)?;
+    let console = process::listen(([127, 0, 0, 1], CONSOLE_PORT).into())?;
     let runtime = process::runtime()?;
     let result = runtime.block_on(async {
         let (probes, mut signals) = (tokio::net::TcpListener::from_std(probes)?, process::Signals::new()?);
-        Ok(tailrace_operator::run(config, probes, signals.next()).await?)
+        Ok(tailrace_operator::run(config, probes, tokio::net::TcpListener::from_std(console)?, signals.next()).await?)
     });
     // A call to a broker that is away would hold up the end.
     runtime.shutdown_background();

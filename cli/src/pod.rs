@@ -42,7 +42,7 @@ impl Args {
         options: impl FnOnce() -> Result<Options>,
         work: impl FnOnce(&str, &Context) -> Result<()>,
     ) -> Result<()> {
-        process::log("info");
+        process::log_in_pod();
         let attempt = || {
             let (plan, runtime) = (load::read_text(&self.plan)?, process::runtime()?);
             let log = KafkaLog::new(Arc::new(Admin::new(&self.client.settings(&self.kafka))?));

@@ -2,6 +2,7 @@
 
 use std::io::IsTerminal;
 use std::net::{SocketAddr, TcpListener};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use anyhow::{Context as _, Result};
@@ -13,18 +14,36 @@ use tracing_subscriber::EnvFilter;
 /// Within Kubernetes's 30 seconds. What is not committed by then is done again by the next process.
 const LONGEST_SHUTDOWN: Duration = Duration::from_secs(20);
 
-/// `RUST_LOG` replaces the default level.
+static LOGS_JSON: AtomicBool = AtomicBool::new(false);
+
 pub fn log(level: &str) {
+    start_log(level, false);
+}
+
+/// There, a program reads the log.
+pub fn log_in_pod() {
+    start_log("info", !std::io::stderr().is_terminal());
+}
+
+/// `RUST_LOG` replaces the level, and `TAILRACE_LOG` the form.
+fn start_log(level: &str, json: bool) {
     // The Kubernetes client logs each failed request, which its caller reports anyway.
     let usual = format!("warn,kube_client::client::builder=off,tailrace={level}");
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new(usual));
-    let terminal = std::io::stderr().is_terminal();
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(std::io::stderr)
-        .with_ansi(terminal)
-        .with_target(false)
-        .init();
+    let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr).with_target(false);
+    if std::env::var("TAILRACE_LOG").map_or(json, |form| form == "json") {
+        LOGS_JSON.store(true, Relaxed);
+        log.json().flatten_event(true).with_span_list(false).init();
+    } else {
+        log.with_ansi(std::io::stderr().is_terminal()).init();
+    }
+}
+
+pub fn report(error: &anyhow::Error) {
+    match LOGS_JSON.load(Relaxed) {
+        true => tracing::error!("{error:#}"),
+        false => format!("{error:#}").lines().for_each(|line| eprintln!("error: {line}")),
+    }
 }
 
 pub fn runtime() -> Result<Runtime> {
@@ -71,7 +90,7 @@ pub fn stop_on_signal(runtime: &Runtime, stop: Stop) -> Result<()> {
         signals.next().await;
         stop.set();
         let _ = tokio::time::timeout(LONGEST_SHUTDOWN, signals.next()).await;
-        eprintln!("error: ended before the last commit");
+        report(&anyhow::anyhow!("ended before the last commit"));
         std::process::exit(1);
     });
     Ok(())

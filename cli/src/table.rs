@@ -4,6 +4,15 @@ use comfy_table::{CellAlignment, Table, TableComponent, presets::UTF8_HORIZONTAL
 
 pub const MOST_ROWS: usize = 1000;
 
+/// What `-o` chooses.
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Form {
+    /// For people
+    #[value(alias = "table")]
+    Text,
+    Json,
+}
+
 /// A user's text must not steer the terminal.
 pub fn printable(text: &str) -> String {
     text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() }).collect()

@@ -9,6 +9,7 @@ use tailrace_engine::names::{prefix, triggers_topic};
 use tailrace_kafka::Admin;
 
 use crate::cluster::{self, Cluster, explain};
+use crate::progress::Progress;
 use crate::table::printable;
 use crate::{misuse, process};
 
@@ -30,7 +31,7 @@ pub struct Args {
 }
 
 pub fn main(args: &Args) -> Result<()> {
-    let (pipeline, stage) = args.target.split_once('/').map_or((&*args.target, None), |(a, b)| (a, Some(b)));
+    let (pipeline, stage) = cluster::split(&args.target);
     let Some(servers) = &args.kafka else {
         return process::runtime()?
             .block_on(async { annotate(&args.cluster.connect().await?, pipeline, stage, args.wait).await });
@@ -50,11 +51,7 @@ fn annotation(stage: &str) -> String {
 }
 
 async fn annotate(cluster: &Cluster, name: &str, stage: Option<&str>, wait: bool) -> Result<()> {
-    let pipelines = cluster.api::<Pipeline>().list(&Default::default()).await.map_err(explain)?.items;
-    let Some(pipeline) = pipelines.iter().find(|pipeline| pipeline.name_any() == name) else {
-        let hint = did_you_mean(name, pipelines.iter().map(ResourceExt::name_any));
-        return misuse(format!("the namespace {} has no Pipeline {name:?}{hint}", cluster.namespace));
-    };
+    let pipeline = cluster.pipeline(name).await?;
     let pulling = pipeline.spec.stages.iter().filter(|stage| stage.source.is_pulled());
     let all: Vec<&str> = pulling.map(|stage| &*stage.name).collect();
     let stages = match stage {
@@ -83,6 +80,7 @@ async fn annotate(cluster: &Cluster, name: &str, stage: Option<&str>, wait: bool
 
 /// One run answers all triggers that came before it, under the value of the last.
 async fn outcome(cluster: &Cluster, name: &str, stage: &str) -> Result<Run> {
+    let _progress = Progress::new(format!("{name}/{stage} runs"));
     loop {
         let pipeline = cluster.api::<Pipeline>().get(name).await.map_err(explain)?;
         let value = pipeline.annotations().get(&annotation(stage)).context("the trigger's annotation was removed")?;

@@ -61,6 +61,7 @@ pub fn main(args: &Args) -> Result<()> {
         let listener = plan.listens().then(|| process::listen_in_pod(args.upload_port)).transpose()?;
         let uploads =
             listener.map(|listener| Uploads { listener, token: args.token.clone(), spool: std::env::temp_dir() });
+        cx.metrics.belong_to("pipeline", &plan.pipeline, &plan.stage);
         tracing::info!(pipeline = plan.pipeline, stage = plan.stage, "starting");
         Ok(run_stages(cx, vec![(&plan, uploads)])?)
     })

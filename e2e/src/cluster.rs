@@ -1,12 +1,13 @@
 //! The cluster that the kubeconfig names, with the chart installed. Its topics are read with Kafka's own tools.
 
 use std::collections::BTreeMap;
+use std::process::Command;
 use std::sync::Once;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use serde_json::Value;
 
-use crate::{attempt, cells, equal, eventually, json, json_lines, name, repository, run};
+use crate::{Program, attempt, cells, equal, eventually, json, json_lines, name, repository, run};
 
 const SYSTEM: &str = "tailrace-system";
 
@@ -158,6 +159,12 @@ impl Namespace {
     pub fn tailrace(&self, args: &str, more: &[&str]) -> Result<String, String> {
         let binary = std::env::var("TAILRACE_BINARY").expect("`make e2e` names the binary");
         attempt(&binary, &[&args.split(' ').collect::<Vec<_>>(), &["--namespace", &self.0][..], more].concat(), "")
+    }
+
+    /// Starts the command, for one that goes on. The arguments are split at spaces.
+    pub fn start_tailrace(&self, args: &str) -> Program {
+        let binary = std::env::var("TAILRACE_BINARY").expect("`make e2e` names the binary");
+        Program::start(Command::new(binary).args(["-n", &self.0]).args(args.split(' ')))
     }
 
     /// Waits until a query gives these [`cells`].

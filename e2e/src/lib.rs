@@ -1,11 +1,14 @@
 //! Helpers for tests that use Tailrace as a person would: through `helm`, `kubectl`, `curl` and its own command.
 
+mod browser;
 mod cluster;
 pub mod failures;
 pub mod flow;
 pub mod ledger;
 mod node;
 pub mod pandemic;
+mod program;
+mod prometheus;
 pub mod scaling;
 mod uploader;
 
@@ -16,8 +19,11 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
+pub use browser::Browser;
 pub use cluster::{Broker, Chart, Namespace};
 pub use node::Node;
+pub use program::Program;
+pub use prometheus::Prometheus;
 pub use uploader::Uploader;
 
 /// A path in the repository.
@@ -29,10 +35,14 @@ pub fn repository(path: &str) -> String {
 pub fn real_data(path: &str) -> Option<PathBuf> {
     let found = std::env::var_os("TAILRACE_DATA").map(|root| Path::new(&root).join(path)).filter(|path| path.exists());
     if found.is_none() {
-        // Not through `eprintln!`, which the test harness would swallow.
-        let _ = writeln!(std::io::stderr(), "skipped on real data: $TAILRACE_DATA/{path} is absent");
+        skip(&format!("on real data, because $TAILRACE_DATA/{path} is absent"));
     }
     found
+}
+
+/// Says that a test is skipped, past the test harness, which would swallow it.
+pub fn skip(why: &str) {
+    let _ = writeln!(std::io::stderr(), "skipped: {why}");
 }
 
 /// Gives a program's standard output, or all that it said when it failed.

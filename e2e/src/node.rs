@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::{attempt, repository, run};
+use crate::{attempt, repository, run, skip};
 
 pub struct Node;
 
@@ -18,6 +18,19 @@ impl Node {
     #[track_caller]
     pub fn run(args: &str) -> String {
         run(&repository("e2e/node"), &args.split(' ').collect::<Vec<_>>())
+    }
+
+    /// Whether it is the rig's, which has this machine's programs. If not, it says that the test is skipped.
+    pub fn can_serve() -> bool {
+        let is_rig = std::env::var("TAILRACE_CLUSTER").as_deref() == Ok("rig");
+        if !is_rig {
+            skip("only the rig's node can run this test's servers");
+        }
+        is_rig
+    }
+
+    pub fn shell(script: &str) -> Result<String, String> {
+        attempt(&repository("e2e/node"), &["exec", "sh", "-c", script], "")
     }
 
     /// Signals the process of a pod, as `kubectl get -o json` gives it.

@@ -13,6 +13,9 @@ pub struct Report {
     /// The records that one offset has lately held. A transaction's marker has none, and an internal message many.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub records: Option<f32>,
+    /// The position, in its segment, of the step that has lately taken most of that work.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slowest: Option<u16>,
     /// The share of its memory limit that the pod uses.
     pub memory: f32,
     /// When, in microseconds since the epoch, the partition has something to do even without input.

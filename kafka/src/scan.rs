@@ -18,9 +18,15 @@ pub struct Scan {
     /// There is none if there is nothing to read and nothing to follow.
     consumer: Option<BaseConsumer<Quiet>>,
     topic: String,
-    /// The true ends that have not been reached. To a reader of committed records, a partition seems to end at the
+    /// What is left up to the true ends. To a reader of committed records, a partition seems to end at the
     /// first open transaction, though committed records may lie behind that.
-    behind: BTreeMap<i32, i64>,
+    behind: BTreeMap<i32, Range<i64>>,
+    /// The offsets that were to be read at first.
+    total: i64,
+}
+
+fn offsets(ranges: &BTreeMap<i32, Range<i64>>) -> i64 {
+    ranges.values().map(|range| range.end - range.start).sum()
 }
 
 impl Scan {
@@ -31,7 +37,7 @@ impl Scan {
         for &(partition, start) in starts {
             let (low, high) = admin.bounds(topic, partition)?;
             let start = start.map_or(low, |start| start.clamp(low, high));
-            behind.extend((start < high).then_some((partition, high)));
+            behind.extend((start < high).then_some((partition, start..high)));
             assignment.add_partition_offset(topic, partition, Offset::Offset(start))?;
         }
         let mut consumer = None;
@@ -42,12 +48,12 @@ impl Scan {
                 .insert(config.create_with_context::<_, BaseConsumer<Quiet>>(Quiet)?)
                 .incremental_assign(&assignment)?;
         }
-        Ok(Self { consumer, topic: topic.into(), behind })
+        Ok(Self { consumer, topic: topic.into(), total: offsets(&behind), behind })
     }
 
     /// Has it end at an offset, if that comes before the partition's end.
     pub fn until(mut self, partition: i32, offset: i64) -> Self {
-        self.behind.entry(partition).and_modify(|end| *end = offset.min(*end));
+        self.behind.entry(partition).and_modify(|left| left.end = offset.min(left.end));
         self
     }
 
@@ -62,11 +68,18 @@ impl Scan {
         self.behind.is_empty()
     }
 
+    /// From 0 to 1, by offsets.
+    pub fn progress(&self) -> f64 {
+        1.0 - offsets(&self.behind) as f64 / self.total.max(1) as f64
+    }
+
     /// The next message, if one comes in time.
     pub fn next(&mut self, mut wait: Duration) -> Result<Option<BorrowedMessage<'_>>> {
         let Some(consumer) = &self.consumer else { return Ok(None) };
-        let reached = |behind: &mut BTreeMap<i32, i64>, partition: i32, offset: i64| {
-            if behind.get(&partition).is_some_and(|end| offset >= *end) {
+        let reached = |behind: &mut BTreeMap<i32, Range<i64>>, partition: i32, offset: i64| {
+            let Some(left) = behind.get_mut(&partition) else { return };
+            left.start = offset;
+            if left.is_empty() {
                 behind.remove(&partition);
             }
         };

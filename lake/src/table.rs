@@ -5,7 +5,6 @@
 
 use std::collections::HashMap;
 use std::future::ready;
-use std::sync::Arc;
 
 use deltalake::kernel::{Action, Add, AddCDCFile, CommitInfo, Metadata, MetadataExt, Remove, StructType, new_metadata};
 use deltalake::logstore::{StorageConfig, default_logstore, get_actions};
@@ -93,8 +92,8 @@ impl Table {
     pub(crate) async fn delta(store: &Store, version: Option<i64>) -> Result<DeltaTable, DeltaTableError> {
         // With this scheme the crate does not rely on listings being sorted.
         let root = url::Url::parse("file:///").map_err(|error| DeltaTableError::Generic(error.to_string()))?;
-        let objects = || Arc::clone(&store.objects);
-        let mut table = DeltaTable::new(default_logstore(objects(), objects(), &root, &StorageConfig::default()));
+        let objects = store.throttled();
+        let mut table = DeltaTable::new(default_logstore(objects.clone(), objects, &root, &StorageConfig::default()));
         table.update_incremental(version.map(|version| version as u64)).await.map(|()| table)
     }
 
@@ -243,6 +242,16 @@ impl Table {
             (found, versions) = if in_time { (Some(*middle), after) } else { (found, before) };
         }
         Ok(found)
+    }
+
+    /// The size of the files that hold its rows.
+    pub fn bytes(&self) -> u64 {
+        self.files.iter().map(|file| file.size).sum()
+    }
+
+    /// When it last got a row, in milliseconds.
+    pub fn updated(&self) -> i64 {
+        self.files.last().map_or(self.time, |file| file.time)
     }
 
     /// The mark, unless the table has no version or has expired.

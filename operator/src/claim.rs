@@ -72,7 +72,7 @@ pub async fn control(cx: Arc<Context>) {
             Some(ObjectRef::new(&claim_name(&pipeline)).within(&home))
         })
         .with_config(controller::Config::default().concurrency(2))
-        .run(|claim, cx| async move { cx.conclude("claim", reconcile(&claim, &cx).await) }, retry, cx)
+        .run(|claim, cx| async move { cx.conclude("Claim", reconcile(&claim, &cx)).await }, retry, cx)
         .for_each(|_| async {})
         .await;
 }

@@ -1,7 +1,7 @@
 //! What the controllers share, and their ways to watch and to write.
 
 use std::fmt::Debug;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use futures::{Stream, StreamExt};
@@ -17,6 +17,7 @@ use kube::runtime::{WatchStreamExt, watcher};
 use kube::{Api, Client, Resource, ResourceExt};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::json;
+use tailrace_api::{Pipeline, Zone};
 use tailrace_kafka::Admin;
 
 use crate::board::{Board, Owner};
@@ -50,6 +51,12 @@ impl<
 /// One object that does not decode would otherwise stop the watch of all.
 pub type Guarded<K> = DeserializeGuard<K>;
 
+/// The copies that the Pipeline controller keeps.
+pub struct Resources {
+    pub pipelines: Store<Guarded<Pipeline>>,
+    pub zones: Store<Guarded<Zone>>,
+}
+
 /// It lasts for one term as the leader.
 pub struct Context {
     pub client: Client,
@@ -58,13 +65,14 @@ pub struct Context {
     pub accepted: Accepted,
     pub board: Board,
     pub turn: Turn,
+    pub resources: OnceLock<Resources>,
     kafka: Arc<Admin>,
 }
 
 impl Context {
     pub fn new(client: Client, config: Config, metrics: Metrics, kafka: Arc<Admin>) -> Self {
-        let (accepted, board, turn) = Default::default();
-        Self { client, config, metrics, accepted, board, turn, kafka }
+        let (accepted, board, turn, resources) = Default::default();
+        Self { client, config, metrics, accepted, board, turn, resources, kafka }
     }
 
     pub fn api<K: Object>(&self, namespace: &str) -> Api<K> {
@@ -130,7 +138,9 @@ impl Context {
     }
 
     /// Counts a reconcile that tells whether all is as it should be.
-    pub fn conclude(&self, kind: &str, settled: Result<bool>) -> Result<Action> {
+    pub async fn conclude(&self, kind: &str, reconcile: impl Future<Output = Result<bool>>) -> Result<Action> {
+        let _timer = self.metrics.reconcile_seconds.with_label_values(&[kind]).start_timer();
+        let settled = reconcile.await;
         self.metrics.reconciles.with_label_values(&[kind, if settled.is_ok() { "ok" } else { "error" }]).inc();
         Ok(if settled? { Action::await_change() } else { Action::requeue(SOON) })
     }
@@ -139,6 +149,13 @@ impl Context {
 pub fn retry<K: Resource, C>(object: Arc<K>, error: &Error, _: Arc<C>) -> Action {
     tracing::warn!(namespace = object.namespace(), name = object.name_any(), "{error}");
     Action::requeue(SOON)
+}
+
+/// Something of each object that decodes, in the order of namespaces and names.
+pub fn each<K: Object, T>(store: &Store<Guarded<K>>, mut view: impl FnMut(&K) -> T) -> Vec<T> {
+    let mut all = store.state();
+    all.sort_by_key(|object| (object.namespace(), object.name_any()));
+    all.iter().filter_map(|object| object.0.as_ref().ok().map(&mut view)).collect()
 }
 
 /// The objects of a namespace that decode, oldest first.

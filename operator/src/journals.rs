@@ -24,6 +24,8 @@ struct Journal {
     next: i64,
     /// By pipeline and stage.
     runs: BTreeMap<(String, String), Vec<Run>>,
+    /// Likewise: how each run has ended that was read since the last look, by its id.
+    ended: BTreeMap<(String, String), BTreeMap<i64, RunState>>,
     tables: Arc<BTreeMap<String, Option<Notice>>>,
 }
 
@@ -52,6 +54,7 @@ pub async fn control(cx: Arc<Context>, fleet: Fleet) {
                 }
             }
         }
+        journals.values_mut().for_each(|journal| journal.ended.clear());
     }
 }
 
@@ -79,6 +82,8 @@ impl Journal {
                 text.and_then(|text| serde_json::from_str(&text).ok())
             {
                 run.versions.extend(dataset.zip(version).map(|(dataset, version)| TableVersion { dataset, version }));
+                let ended = self.ended.entry((pipeline.clone(), stage.clone())).or_default();
+                ended.extend((run.state != RunState::Running).then_some((run.id, run.state)));
                 merge(self.runs.entry((pipeline, stage)).or_default(), &run);
             }
         }
@@ -87,8 +92,13 @@ impl Journal {
     }
 
     fn tell(&self, stage: &Running, notes: &mut Notes) {
-        let (mut runs, own) =
-            (notes.runs.to_vec(), self.runs.get(&(stage.brief.name().into(), stage.key.stage.clone())));
+        let name = (stage.brief.name().into(), stage.key.stage.clone());
+        let (mut runs, own) = (notes.runs.to_vec(), self.runs.get(&name));
+        let uncounted = (notes.counted + 1).max(stage.brief.created)..;
+        for (id, state) in self.ended.get(&name).into_iter().flat_map(|ended| ended.range(uncounted.clone())) {
+            *notes.ended.entry(*state).or_default() += 1;
+            notes.counted = *id;
+        }
         // A run's id is the time of its start, and a deleted pipeline may have had this name.
         own.into_iter().flatten().filter(|run| run.id >= stage.brief.created).for_each(|run| merge(&mut runs, run));
         (notes.runs, notes.tables) = (runs.into(), self.tables.clone());

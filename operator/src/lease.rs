@@ -16,7 +16,7 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use crate::Config;
 
-const NAME: &str = "tailrace-operator";
+pub const NAME: &str = "tailrace-operator";
 const DURATION: Duration = Duration::from_secs(10);
 const GIVE_UP: Duration = Duration::from_secs(7);
 const RENEW: Duration = Duration::from_secs(2);

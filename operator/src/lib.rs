@@ -5,10 +5,12 @@ mod board;
 mod catalog;
 mod claim;
 mod conditions;
+pub mod console;
 mod context;
 mod fleet;
 mod journals;
 mod lease;
+mod letters;
 mod metrics;
 mod pipeline;
 mod server;
@@ -18,6 +20,7 @@ mod zone;
 
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tailrace_api::PodSettings;
 use tailrace_kafka::Admin;
 use tokio::net::TcpListener;
@@ -25,6 +28,7 @@ use tokio::net::TcpListener;
 use context::Context;
 use fleet::Fleet;
 use lease::Elector;
+pub use lease::NAME as LEASE;
 use metrics::Metrics;
 
 /// What the chart decides.
@@ -42,6 +46,25 @@ pub struct Config {
     pub image_pull_policy: String,
     /// Lies under each pipeline's `pod`.
     pub pod: PodSettings,
+    /// Whether pods get the annotations `prometheus.io/…`.
+    pub scrape_annotations: bool,
+}
+
+/// What the operator knows while it leads.
+#[derive(Clone)]
+struct Term {
+    cx: Arc<Context>,
+    fleet: Fleet,
+}
+
+/// Where the servers, which run all the time, find the present term.
+#[derive(Clone, Default)]
+struct Office(Arc<Mutex<Option<Term>>>);
+
+impl Office {
+    fn term(&self) -> Option<Term> {
+        self.0.lock().clone()
+    }
 }
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -83,9 +106,15 @@ impl Error {
 
 /// Runs until `stop` ends, and acts only while it holds the Lease. If any part ends, all do, so the operator never seems
 /// well while half of it is gone.
-pub async fn run(config: Config, probes: TcpListener, stop: impl Future<Output = ()>) -> Result<()> {
+pub async fn run(
+    config: Config,
+    probes: TcpListener,
+    console: TcpListener,
+    stop: impl Future<Output = ()>,
+) -> Result<()> {
     let (client, metrics) = (kube::Client::try_default().await?, Metrics::new().map_err(Error::internal)?);
     let (elector, kafka) = (Elector::new(client.clone(), &config), Arc::new(Admin::new(&config.kafka)?));
+    let office = Office::default();
     let terms = async {
         loop {
             let term = elector.acquire().await;
@@ -96,22 +125,25 @@ pub async fn run(config: Config, probes: TcpListener, stop: impl Future<Output =
             tokio::select! {
                 biased;
                 () = elector.hold(term) => tracing::warn!("this replica has lost its Lease, and stands by"),
-                result = lead(cx) => return result,
+                result = lead(cx, &office) => return result,
             }
+            *office.0.lock() = None;
             metrics.leader.set(0);
         }
     };
     let result = tokio::select! {
         () = stop => Ok(()),
         result = terms => result,
-        result = server::serve(probes, metrics.clone(), elector.contact.clone()) => result.map_err(Error::internal),
+        result = server::serve(probes, metrics.clone(), office.clone(), elector.contact.clone()) => result.map_err(Error::internal),
+        result = console::serve(console, office.clone()) => result.map_err(Error::internal),
     };
     elector.release().await;
     result
 }
 
-async fn lead(cx: Arc<Context>) -> Result<()> {
+async fn lead(cx: Arc<Context>, office: &Office) -> Result<()> {
     let (fleet, mirroring) = Fleet::new(&cx);
+    *office.0.lock() = Some(Term { cx: cx.clone(), fleet: fleet.clone() });
     // Each is a task, so that a long plan delays no other part, and ends with the term.
     let mut parts = tokio::task::JoinSet::new();
     parts.spawn(mirroring);
@@ -120,6 +152,7 @@ async fn lead(cx: Arc<Context>) -> Result<()> {
     parts.spawn(claim::control(cx.clone()));
     parts.spawn(autoscale::control(cx.clone(), fleet.clone()));
     parts.spawn(journals::control(cx.clone(), fleet.clone()));
+    parts.spawn(letters::control(cx.clone(), fleet.clone()));
     parts.spawn(supervise::control(cx, fleet));
     parts.join_next().await;
     Err(Error::internal("a part of the operator has ended"))

@@ -61,6 +61,8 @@ pub trait Observer: Send + Sync {
     /// A row of the stage or dataset `name`, or the removal of one.
     fn row(&self, pipeline: &str, name: &str, row: &[u8], retract: bool);
     fn dead_letter(&self, letter: &[u8]);
+    /// So many bytes of a file have been read, committed or not.
+    fn reading(&self, _file: &str, _done: u64, _size: u64) {}
 }
 
 /// Tells all threads to commit and end.

@@ -1,6 +1,6 @@
 //! How the process is doing, for its probes, the operator and the autoscaler.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -11,6 +11,8 @@ use tailrace_api::Checkup;
 const STARTING: &str = "starting";
 /// A batch takes milliseconds.
 const STALLED_AFTER: Duration = Duration::from_secs(60);
+/// The time over which the rate is taken.
+const LATELY: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Default)]
 pub struct Health(Arc<Mutex<Inner>>);
@@ -22,7 +24,8 @@ struct Inner {
     /// For each part that computes, since when.
     computing: BTreeMap<String, Instant>,
     cut_off: bool,
-    memory: f32,
+    /// The records in each recent commit.
+    taken: VecDeque<(Instant, usize)>,
 }
 
 impl Health {
@@ -59,13 +62,10 @@ impl Health {
         self.0.lock().cut_off = cut_off;
     }
 
-    /// The share of the memory limit that is in use.
-    pub(crate) fn memory(&self) -> f32 {
-        self.0.lock().memory
-    }
-
-    pub(crate) fn set_memory(&self, share: f32) {
-        self.0.lock().memory = share;
+    pub(crate) fn count(&self, records: usize) {
+        let taken = &mut self.0.lock().taken;
+        while taken.pop_front_if(|(time, _)| time.elapsed() > LATELY).is_some() {}
+        taken.extend((records > 0).then(|| (Instant::now(), records)));
     }
 
     pub(crate) fn checkup(&self, now: Instant) -> Checkup {
@@ -78,7 +78,9 @@ impl Health {
         } else {
             inner.troubles.values().find(|trouble| *trouble != STARTING).cloned()
         };
-        Checkup { trouble, cut_off: inner.cut_off, stalled }
+        let recent = inner.taken.iter().filter(|(time, _)| now.saturating_duration_since(*time) < LATELY);
+        let rate = recent.map(|(_, records)| *records as f64).fold(0.0, |sum, more| sum + more) / LATELY.as_secs_f64();
+        Checkup { trouble, cut_off: inner.cut_off, stalled, rate }
     }
 }
 

@@ -14,15 +14,17 @@ mod run;
 mod server;
 mod sink;
 mod source;
+mod viewer;
 
 pub use archive::Archiver;
 pub use context::{Context, Observer, Options, Stop, Uploads};
-pub use format::{Decoder, Encoder, FileReader, protobuf, quote_into};
+pub use format::{Decoder, Encoder, FileReader, Inferred, infer, protobuf, quote_into};
 pub use health::Health;
 pub use http::choose_cryptography;
 pub use metrics::{Metrics, Totals};
 pub use run::{STARTING, run_all, run_stages};
 pub use server::serve_probes;
+pub use viewer::Viewer;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 

@@ -71,6 +71,9 @@ pub struct PipelineSpec {
     /// Recomputes the pipeline from history, with new state, and replaces its datasets and those computed from them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub replay: Option<Replay>,
+    /// Sends dead letters through their stages again, each once. `tailrace redrive` sets it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub redrive: Option<Redrive>,
     /// The registry for messages in `avro`, `protobuf` and `json-schema`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub schema_registry: Option<SchemaRegistry>,
@@ -98,6 +101,22 @@ pub struct Replay {
     #[serde(default = "source::earliest")]
     #[schemars(length(max = 40))]
     pub from: String,
+}
+
+/// A request to process dead letters again. Those that an earlier request has covered are left out.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Redrive {
+    /// The time of the last dead letter to take, such as `2026-01-31T00:00:00Z`.
+    #[schemars(length(max = 40))]
+    pub until: String,
+    /// Dead letters from before this time are passed over, also by later requests.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 40))]
+    pub since: Option<String>,
+    /// The stages whose dead letters it takes. The default is all.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 64))]
+    pub stages: Vec<String>,
 }
 
 fn default_partitions() -> i32 {
@@ -172,6 +191,12 @@ impl Stage {
         let sunk = self.sink.as_ref().and_then(|sink| sink.dataset.as_ref());
         self.source.publish_raw.iter().chain(published).chain(sunk)
     }
+}
+
+/// Which of `fields` is set.
+fn kind_name(value: &impl Serialize, fields: &[&'static str]) -> &'static str {
+    let set = serde_json::json!(value);
+    fields.iter().find(|field| set.get(field).is_some()).copied().unwrap_or_default()
 }
 
 /// The CEL rule that exactly one of `fields` is set.

@@ -53,6 +53,11 @@ pub enum SinkKind<'a> {
 }
 
 impl Sink {
+    /// The name of its kind's field, such as `webhook`.
+    pub fn kind_name(&self) -> &'static str {
+        super::kind_name(self, KINDS)
+    }
+
     pub fn kind(&self) -> Result<SinkKind<'_>, String> {
         let variants = [
             self.dataset.as_ref().map(SinkKind::Dataset),

@@ -189,6 +189,11 @@ impl Source {
         only(KINDS, variants)
     }
 
+    /// The name of its kind's field, such as `kafka`.
+    pub fn kind_name(&self) -> &'static str {
+        super::kind_name(self, KINDS)
+    }
+
     /// Whether it can be read on demand.
     pub fn is_pulled(&self) -> bool {
         self.is_driven() && self.upload.is_none() && !self.is_fed()

@@ -16,7 +16,8 @@ pub struct PipelineStatus {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub observed_generation: Option<i64>,
     /// `Planned` says whether the spec is right; while it is not, the last good plan keeps running. `Ready` says
-    /// whether all pods run the present spec. `Degraded` says that a stage fails again and again.
+    /// whether all pods run the present spec. `Degraded` says that a stage fails again and again, and `Behind`
+    /// that a record has waited for longer than its stage's `scaling.catchUp`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
@@ -43,6 +44,12 @@ pub struct PipelineStatus {
 pub struct StageStatus {
     /// The stage's name.
     pub name: String,
+    /// `Running`, `Sleeping`, `Starting`, `Suspended`, `Behind` or `Failing`.
+    #[serde(default)]
+    pub state: StageState,
+    /// Why it is behind or failing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub message: Option<String>,
     /// The ConfigMap that holds its plan.
     pub plan: String,
     /// The number of pods that it should have.
@@ -52,7 +59,10 @@ pub struct StageStatus {
     /// How many records wait for it. Behind another stage this is an estimate. It is absent while Kafka does not tell.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lag: Option<i64>,
-    /// How many records a second arrive for its workers.
+    /// For how many seconds the oldest of those has waited.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lag_seconds: Option<i64>,
+    /// How many records a second arrive for it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rate: Option<f64>,
     /// How often one of its pods has failed or was taken away.
@@ -67,6 +77,12 @@ pub struct StageStatus {
     /// Why one of its pods cannot start, or last failed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_failure: Option<String>,
+    /// Its last changes in size and its last restarts, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub history: Vec<Occurrence>,
+    /// Why it last could not process a record. `tailrace tail --dead-letters` has the records.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_dead_letter: Option<LastDeadLetter>,
     /// Where it takes uploads or lines, inside the cluster.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub url: Option<String>,
@@ -76,6 +92,42 @@ pub struct StageStatus {
     /// Its last runs, oldest first. `tailrace query` has all of them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub runs: Vec<Run>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum StageState {
+    Running,
+    Sleeping,
+    #[default]
+    Starting,
+    Suspended,
+    Behind,
+    Failing,
+}
+
+/// Something that has happened to a stage's pods.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Occurrence {
+    /// When the operator saw or decided it.
+    pub time: Time,
+    /// `Scaled`, or the cause of a restart.
+    pub reason: String,
+    /// What it was about.
+    pub message: String,
+}
+
+/// A dead letter, without its record.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct LastDeadLetter {
+    /// When it was written.
+    pub time: String,
+    /// Where the record failed.
+    pub step: String,
+    /// The kind of failure, such as `parse` or `expect`.
+    pub cause: String,
+    /// Why. A pipeline that holds a zone's key does not tell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
 }
 
 /// A change to the number of a stage's workers.
@@ -130,6 +182,12 @@ pub struct DatasetContent {
     /// The zone under whose key its untyped records are encrypted whole.
     #[serde(rename = "sealedBy", skip_serializing_if = "Option::is_none")]
     pub sealed_by: Option<String>,
+}
+
+impl PipelineStatus {
+    pub fn condition(&self, kind: &str) -> Option<&Condition> {
+        self.conditions.iter().find(|condition| condition.type_ == kind)
+    }
 }
 
 fn is_zero(number: &i32) -> bool {

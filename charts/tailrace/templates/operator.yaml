@@ -20,6 +20,9 @@ spec:
   template:
     metadata:
       labels: {{- include "tailrace.labels" (list . "operator") | nindent 8 }}
+      {{- if .Values.monitoring.annotations }}
+      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9090"}
+      {{- end }}
     spec:
       serviceAccountName: {{ include "tailrace.name" . }}
       enableServiceLinks: false
@@ -62,6 +65,9 @@ spec:
             {{- end }}
             - {{ printf "--image=%s" (include "tailrace.image" .) | quote }}
             - --image-pull-policy={{ .Values.image.pullPolicy }}
+            {{- if .Values.monitoring.annotations }}
+            - --scrape-annotations
+            {{- end }}
             - {{ printf "--pod=%s" (toJson .Values.pod) | quote }}
           env:
             - {name: HOSTNAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}

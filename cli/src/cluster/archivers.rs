@@ -6,15 +6,15 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 use async_trait::async_trait;
 use k8s_openapi::api::core::v1::Pod;
+use kube::ResourceExt;
 use kube::api::ListParams;
-use kube::{Api, ResourceExt};
 use parking_lot::Mutex;
 use tailrace_api::{WAKE_ANNOTATION, ZONE_LABEL, Zone};
 use tailrace_engine::names::archiver;
 use tailrace_lake::query::Lake;
 use tailrace_lake::{Error, Store};
-use tokio::net::{TcpListener, TcpStream};
 
+use super::tunnel::Tunnel;
 use super::{Cluster, explain};
 use crate::archiver::PORT;
 
@@ -27,7 +27,7 @@ pub struct Archivers {
     cluster: Cluster,
     /// The name of the token.
     role: &'static str,
-    reached: Mutex<HashMap<String, Store>>,
+    reached: Mutex<HashMap<String, (Store, Tunnel)>>,
 }
 
 #[async_trait]
@@ -38,16 +38,15 @@ impl Lake for Archivers {
     }
 
     async fn zone(&self, name: &str) -> Result<Store, Error> {
-        if let Some(store) = self.reached.lock().get(name) {
+        if let Some((store, _)) = self.reached.lock().get(name) {
             return Ok(store.clone());
         }
         if !self.zones().await?.iter().any(|zone| zone == name) {
             let namespace = &self.cluster.namespace;
             return Err(Error::Invalid(format!("the namespace {namespace} has no Zone {name:?} with tables")));
         }
-        let store = self.reach(name).await.with_context(|| format!("the zone {name:?}")).map_err(storage)?;
-        self.reached.lock().insert(name.into(), store.clone());
-        Ok(store)
+        let reached = self.reach(name).await.with_context(|| format!("the zone {name:?}")).map_err(storage)?;
+        Ok(self.reached.lock().entry(name.into()).or_insert(reached).0.clone())
     }
 }
 
@@ -61,11 +60,11 @@ impl Archivers {
     }
 
     /// Wakes the archiver if it sleeps.
-    async fn reach(&self, zone: &str) -> Result<Store> {
+    async fn reach(&self, zone: &str) -> Result<(Store, Tunnel)> {
         let (began, mut called) = (Instant::now(), None::<Instant>);
         loop {
             let why = match self.try_pod(zone).await? {
-                Some(Ok(store)) => return Ok(store),
+                Some(Ok(reached)) => return Ok(reached),
                 Some(Err(why)) => why.to_string(),
                 None => {
                     let status =
@@ -87,7 +86,7 @@ impl Archivers {
     }
 
     /// Gives none if no pod runs.
-    async fn try_pod(&self, zone: &str) -> Result<Option<Result<Store, Error>>> {
+    async fn try_pod(&self, zone: &str) -> Result<Option<Result<(Store, Tunnel), Error>>> {
         let pods = self.cluster.api::<Pod>();
         let listed = pods
             .list(&ListParams::default().labels(&format!("{ZONE_LABEL}={zone}")).fields("status.phase=Running"))
@@ -96,28 +95,8 @@ impl Archivers {
         let Some((pod, token)) = pod.zip(self.cluster.secret(&archiver(zone), self.role).await?) else {
             return Ok(None);
         };
-        // A right that is missing will not come with waiting.
-        match pods.portforward(&pod.name_any(), &[PORT]).await {
-            Err(kube::Error::UpgradeConnection(error)) if error.to_string().contains("403") => {
-                bail!("you may not forward a port to the pod {}", pod.name_any())
-            }
-            tried => tried.iter().for_each(|forwarder| forwarder.abort()),
-        }
-        let listener = TcpListener::bind("127.0.0.1:0").await?;
-        let store = Store::remote(&format!("http://{}", listener.local_addr()?), &String::from_utf8_lossy(&token))?;
-        let tunnel = tokio::spawn(async move {
-            while let Ok((connection, _)) = listener.accept().await {
-                tokio::spawn(forward(pods.clone(), pod.name_any(), connection));
-            }
-        });
-        Ok(Some(store.folders().await.map(|_| store).inspect_err(|_| tunnel.abort())))
+        let tunnel = Tunnel::open(pods, pod.name_any(), PORT).await?;
+        let store = Store::remote(&tunnel.url, &String::from_utf8_lossy(&token))?;
+        Ok(Some(store.folders().await.map(|_| (store, tunnel))))
     }
-}
-
-async fn forward(pods: Api<Pod>, pod: String, mut connection: TcpStream) -> Result<()> {
-    let mut forwarder = pods.portforward(&pod, &[PORT]).await?;
-    let mut stream = forwarder.take_stream(PORT).context("the port was not forwarded")?;
-    connection.set_nodelay(true)?;
-    tokio::io::copy_bidirectional(&mut connection, &mut stream).await?;
-    Ok(())
 }

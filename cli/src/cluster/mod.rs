@@ -1,6 +1,8 @@
 //! The cluster that the kubeconfig names.
 
 mod archivers;
+mod operator;
+mod tunnel;
 
 use anyhow::{Context, Result};
 use k8s_openapi::NamespaceResourceScope;
@@ -10,11 +12,13 @@ use kube::config::KubeConfigOptions;
 use kube::{Api, Client, Config, Resource, ResourceExt};
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
-use tailrace_api::Zone;
+use tailrace_api::{Pipeline, Zone, did_you_mean};
 use tailrace_engine::names::key_secret;
 use tailrace_engine::protect::{Key, Keys};
 
+use crate::misuse;
 pub use archivers::Archivers;
+pub use operator::Operator;
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -24,11 +28,12 @@ pub struct Args {
     pub namespace: Option<String>,
     /// The kubeconfig's context [default: the current one]
     #[arg(long)]
-    context: Option<String>,
+    pub context: Option<String>,
 }
 
+#[derive(Clone)]
 pub struct Cluster {
-    client: Client,
+    pub client: Client,
     pub namespace: String,
 }
 
@@ -53,6 +58,11 @@ pub fn explain(error: kube::Error) -> anyhow::Error {
     }
 }
 
+/// Of `PIPELINE[/STAGE]`.
+pub fn split(target: &str) -> (&str, Option<&str>) {
+    target.split_once('/').map_or((target, None), |(pipeline, stage)| (pipeline, Some(stage)))
+}
+
 /// A value that an annotation has not had before.
 pub fn moment() -> String {
     chrono::Utc::now().to_rfc3339_opts(chrono::SecondsFormat::Micros, true)
@@ -73,7 +83,18 @@ impl Cluster {
         self.api::<K>().patch(name, &PatchParams::default(), &patch).await.map(drop).map_err(explain)
     }
 
-    async fn zones(&self) -> Result<Vec<Zone>> {
+    pub async fn pipelines(&self) -> Result<Vec<Pipeline>> {
+        Ok(self.api().list(&Default::default()).await.map_err(explain)?.items)
+    }
+
+    pub async fn pipeline(&self, name: &str) -> Result<Pipeline> {
+        let all = self.pipelines().await?;
+        let hint = did_you_mean(name, all.iter().map(ResourceExt::name_any));
+        let found = all.into_iter().find(|pipeline| pipeline.name_any() == name);
+        found.map_or_else(|| misuse(format!("the namespace {} has no Pipeline {name:?}{hint}", self.namespace)), Ok)
+    }
+
+    pub async fn zones(&self) -> Result<Vec<Zone>> {
         Ok(self.api().list(&Default::default()).await.map_err(explain)?.items)
     }
 

@@ -2,13 +2,17 @@
 
 mod output;
 
+pub use output::cells;
+
 use std::path::PathBuf;
 
 use anyhow::Result;
+use clap::ValueEnum;
 use tailrace_api::DatasetName;
 use tailrace_engine::time::show;
 use tailrace_lake::query::{query, save};
 
+use crate::progress::Progress;
 use crate::{load, place, process};
 use output::Format;
 
@@ -35,7 +39,7 @@ pub struct Args {
     /// [default: by the ending of --output; else a table on a terminal, and JSON lines elsewhere]
     #[arg(long)]
     format: Option<Format>,
-    /// Writes the result to this file
+    /// Writes the result to this file. The name of a format stands for that, as with kubectl
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Saves the result as a table of an Explorative zone, where it expires
@@ -58,13 +62,17 @@ pub fn dataset(text: &str) -> Result<DatasetName, &'static str> {
 pub fn main(args: &Args) -> Result<()> {
     process::log("warn");
     let sql = if args.sql == "-" { load::read_text("-".as_ref())? } else { args.sql.clone() };
-    let format = Format::choose(args.format, args.output.as_deref())?;
+    let named = args.output.as_ref().and_then(|name| Format::from_str(name.to_str()?, false).ok());
+    let file = args.output.as_deref().filter(|_| named.is_none());
+    let format = Format::choose(args.format.or(named), file)?;
     process::runtime()?.block_on(async {
+        let progress = Progress::new("reading the lake");
         let lake = args.place.open(args.into.is_some()).await?;
         let keys = if args.reveal { Some(args.place.keys(args.keys.as_deref()).await?) } else { None };
         let answer = query(&*lake, &sql, args.as_of.as_deref(), keys).await?;
-        let Some(into) = &args.into else { return output::write(answer.rows, format, args.output.as_deref()).await };
+        let Some(into) = &args.into else { return output::write(answer.rows, format, file, &progress).await };
         let (rows, expires) = save(&*lake, into, answer).await?;
+        progress.clear();
         eprintln!("{into} holds {rows} rows until {}; `tailrace promote` keeps them", show(expires / 1000 * 1_000_000));
         Ok(())
     })

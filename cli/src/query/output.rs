@@ -7,8 +7,9 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use arrow::array::RecordBatch;
+use arrow::buffer::NullBuffer;
 use clap::ValueEnum;
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
@@ -16,6 +17,7 @@ use tailrace_lake::query::Rows;
 use tailrace_worker::{Encoder, quote_into};
 
 use crate::misuse;
+use crate::progress::Progress;
 use crate::table::{MOST_ROWS, table};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -42,8 +44,14 @@ impl Format {
     }
 }
 
-pub async fn write(rows: Rows, format: Format, file: Option<&Path>) -> Result<()> {
-    let Some(path) = file else { return write_to(rows, format, stdout()).await };
+pub async fn write(rows: Rows, format: Format, file: Option<&Path>, progress: &Progress) -> Result<()> {
+    let Some(path) = file else {
+        // The first rows would tear it.
+        let (schema, mut rows) = (rows.schema(), Box::pin(rows.peekable()));
+        rows.as_mut().peek().await;
+        stdout().is_terminal().then(|| progress.clear());
+        return write_to(tailrace_lake::query::rows(schema, rows), format, stdout()).await;
+    };
     let failed = || format!("cannot write {}", path.display());
     if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
         return write_to(rows, format, File::create(path).with_context(failed)?).await;
@@ -97,22 +105,35 @@ async fn lines(mut rows: Rows, format: tailrace_api::Format, out: &mut impl Writ
     Ok(())
 }
 
-async fn show(mut rows: Rows, out: &mut impl Write) -> Result<()> {
+/// The first rows as text, a null as none, and the number of all rows. Without `count_all`, it stops at one more.
+pub async fn cells(rows: &mut Rows, count_all: bool) -> Result<(Vec<Vec<Option<String>>>, usize)> {
     let (mut cells, mut count, mut text) = (Vec::new(), 0, Vec::new());
-    while let Some(batch) = next(&mut rows).await? {
+    while (count_all || count <= MOST_ROWS)
+        && let Some(batch) = next(rows).await?
+    {
         count += batch.num_rows();
         let columns: Vec<_> =
             (0..batch.num_columns()).map(|column| batch.project(&[column])).collect::<Result<_, _>>()?;
         let encoders = columns.iter().map(|column| Encoder::new(column, tailrace_api::Format::Text));
         let mut encoders: Vec<_> = encoders.collect::<Result<_, _>>()?;
+        let nulls: Vec<_> = batch.columns().iter().map(|column| column.logical_nulls()).collect();
         for row in 0..batch.num_rows().min(MOST_ROWS - cells.len()) {
-            let cell = |encoder: &mut Encoder| {
+            let cell = |(encoder, nulls): (&mut Encoder, &Option<NullBuffer>)| {
                 encoder.encode(row, &mut text);
-                String::from_utf8_lossy(&text).into_owned()
+                nulls
+                    .as_ref()
+                    .is_none_or(|nulls| nulls.is_valid(row))
+                    .then(|| String::from_utf8_lossy(&text).into_owned())
             };
-            cells.push(encoders.iter_mut().map(cell).collect());
+            cells.push(encoders.iter_mut().zip(&nulls).map(cell).collect());
         }
     }
+    Ok((cells, count))
+}
+
+async fn show(mut rows: Rows, out: &mut impl Write) -> Result<()> {
+    let (cells, count) = cells(&mut rows, true).await?;
+    let cells = cells.into_iter().map(|row| row.into_iter().map(Option::unwrap_or_default).collect()).collect();
     let schema = rows.schema();
     let columns: Vec<_> =
         schema.fields().iter().map(|field| (&**field.name(), field.data_type().is_numeric())).collect();

@@ -32,6 +32,9 @@ pub struct Args {
     /// The stage or dataset whose rows are printed [default: the last stage, and with --kafka none]
     #[arg(long, value_name = "NAME")]
     print: Option<String>,
+    /// [default: a table on a terminal, and JSON lines elsewhere]
+    #[arg(short, long, value_name = "FORM")]
+    output: Option<crate::table::Form>,
     /// Writes dead letters to this file, a JSON line each
     #[arg(long, value_name = "FILE")]
     dead_letters: Option<PathBuf>,

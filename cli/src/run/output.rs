@@ -12,7 +12,8 @@ use tailrace_engine::plan::{DELETED, Op, PipelinePlan};
 use tailrace_worker::{Metrics, Observer, Stop};
 
 use super::Args;
-use crate::table::{MOST_ROWS, printable, table};
+use crate::progress::Progress;
+use crate::table::{Form, MOST_ROWS, printable, table};
 
 const LETTERS_SHOWN: usize = 3;
 
@@ -64,6 +65,7 @@ pub struct Output {
     /// Whether the run goes on until it is stopped, so that nothing may wait in a buffer.
     live: bool,
     stop: Stop,
+    progress: Option<Progress>,
 }
 
 impl Output {
@@ -75,7 +77,9 @@ impl Output {
             let file = File::options().create(true).write(true).append(live).truncate(!live).open(path);
             file.map(BufWriter::new).with_context(|| format!("cannot write {}", path.display()))
         };
-        let table = !live && io::stdout().is_terminal();
+        let table = !live && args.output.map_or(io::stdout().is_terminal(), |form| form == Form::Text);
+        // Rows that are printed as they come would tear it.
+        let progress = (!live && (table || !io::stdout().is_terminal())).then(|| Progress::new("running"));
         let streams = Streams {
             stdout: BufWriter::new(io::stdout()),
             held: (table || (keyed && !live)).then(FinalRows::default),
@@ -84,7 +88,7 @@ impl Output {
             first_letters: Vec::new(),
             failure: None,
         };
-        Ok(Self { streams: Mutex::new(streams), keyed, table, live, stop })
+        Ok(Self { streams: Mutex::new(streams), keyed, table, live, stop, progress })
     }
 
     fn line(&self, to: &mut impl Write, parts: [&[u8]; 2]) -> io::Result<()> {
@@ -96,6 +100,7 @@ impl Output {
 
     pub fn finish(&self, plans: &[PipelinePlan], metrics: &Metrics, took: Duration) -> Result<()> {
         let streams = &mut *self.streams.lock();
+        self.progress.iter().for_each(Progress::clear);
         streams.failure.take().map_or(Ok(()), Err)?;
         let rows = streams.held.as_ref().map(FinalRows::rows).unwrap_or_default();
         if !self.table {
@@ -137,6 +142,10 @@ impl Observer for Output {
             None => self.line(&mut streams.stdout, [row, b""]),
         };
         streams.failure = streams.failure.take().or(result.err());
+    }
+
+    fn reading(&self, file: &str, done: u64, size: u64) {
+        self.progress.iter().for_each(|progress| progress.reading(file, done, size));
     }
 
     fn dead_letter(&self, letter: &[u8]) {

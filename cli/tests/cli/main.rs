@@ -4,6 +4,7 @@
 mod cases;
 mod exec;
 mod files;
+mod init;
 mod lake;
 mod orders;
 mod properties;

@@ -21,7 +21,7 @@ fn survive(rows: &[Failure]) -> Flow {
 fn pods_fail_in_every_way() {
     let Flow { namespace, .. } = survive(&OF_PODS);
     assert!(namespace.events("CutOff")[0].ends_with("Kafka answers the operator, but not this pod"));
-    let labels = format!(r#"cause="Frozen",namespace="{}",pipeline="flow",stage="driver""#, namespace.0);
+    let labels = format!(r#"cause="Frozen",namespace="{}",pipeline="flow",stage="driver",zone="""#, namespace.0);
     let metric = format!("tailrace_operator_restarts_total{{{labels}}}");
     assert_eq!(Chart::metrics(&metric), [format!("{metric} 1")]);
 }

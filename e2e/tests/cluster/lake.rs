@@ -1,11 +1,7 @@
 //! Zones keep tables on volumes or S3, and are queried from outside the cluster.
 
-use std::io::Write;
-
 use serde_json::{Value, json};
-use tailrace_e2e::{
-    Broker, Chart, Namespace, Node, Uploader, attempt, cells, equal, eventually, json_lines, repository,
-};
+use tailrace_e2e::{Broker, Chart, Namespace, Node, Uploader, cells, equal, eventually, json_lines};
 
 use crate::{pipeline, zone};
 
@@ -137,14 +133,14 @@ fn a_triggered_snapshot_stays_protected_and_only_readers_get_the_key() {
 
 #[test]
 fn a_zone_keeps_its_tables_on_s3() {
-    if std::env::var("TAILRACE_CLUSTER").as_deref() != Ok("rig") {
-        return writeln!(std::io::stderr(), "skipped: only the rig's node can run the S3 server").unwrap();
+    if !Node::can_serve() {
+        return;
     }
     let (namespace, server) = (Namespace::new("bucket"), "http://10.244.0.1:19000");
-    let on_node = |script: &str| attempt(&repository("e2e/node"), &["exec", "sh", "-c", script], "");
     let process =
-        on_node("timeout 600 moto_server --host 10.244.0.1 --port 19000 >/dev/null 2>&1 </dev/null & echo $!").unwrap();
-    eventually("the bucket", || on_node(&format!("curl -fsS --noproxy '*' -X PUT {server}/lake")));
+        Node::shell("timeout 600 moto_server --host 10.244.0.1 --port 19000 >/dev/null 2>&1 </dev/null & echo $!")
+            .unwrap();
+    eventually("the bucket", || Node::shell(&format!("curl -fsS --noproxy '*' -X PUT {server}/lake")));
     let stage = "  stages: [{name: take, source: {upload: {}, schema: n INT}, sink: {dataset: far/numbers}}]";
     let far = |url: &str| zone("far", &format!("{{tier: Raw, storage: {{url: '{url}', credentialsSecret: bucket}}}}"));
     namespace.apply(&(far("s3://lake/far") + &pipeline("numbers", stage)));
@@ -156,8 +152,8 @@ fn a_zone_keeps_its_tables_on_s3() {
     namespace.wait_for("numbers", "Running");
     Uploader::new(&namespace, "numbers-take").post("a", "{\"n\": 7}", "a");
     namespace.expect_cells("SELECT * FROM far.numbers", "7");
-    let listing = on_node(&format!("curl -fsS --noproxy '*' {server}/lake"));
-    on_node(&format!("kill {process}")).unwrap();
+    let listing = Node::shell(&format!("curl -fsS --noproxy '*' {server}/lake"));
+    Node::shell(&format!("kill {process}")).unwrap();
     assert!(
         listing.unwrap().contains("far/numbers/_delta_log/00000000000000000000.json")
             && namespace.names("pvc").is_empty()

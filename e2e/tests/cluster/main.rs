@@ -1,10 +1,13 @@
 //! Stories on the cluster that the kubeconfig names. They install the chart there, in the namespace `tailrace-system`.
 #![allow(clippy::unwrap_used)]
 
+mod console;
 mod deleting;
 mod editing;
 mod failures;
+mod faults;
 mod lake;
+mod monitoring;
 mod operators;
 mod pandemic;
 mod pods;

@@ -6,7 +6,7 @@ use serde_json::Value;
 use tailrace_e2e::pandemic::{expected, per_country, per_file, reports};
 use tailrace_e2e::{Namespace, Uploader, equal, eventually, json_lines, repository, run, sorted};
 
-fn deploy(name: &str) -> Namespace {
+pub fn deploy(name: &str) -> Namespace {
     let namespace = Namespace::new(name);
     namespace.kubectl(&format!("apply -f {}", repository("config/samples/pandemic")));
     namespace.kubectl("wait --for=condition=Ready pipelines,zones --all --timeout=3m");

@@ -1,9 +1,7 @@
 //! The chart on a broker that demands SCRAM over TLS, and has ACLs.
 
-use std::io::Write;
-
 use serde_json::json;
-use tailrace_e2e::{Chart, Namespace, attempt, equal, eventually, repository};
+use tailrace_e2e::{Chart, Namespace, Node, attempt, equal, eventually, repository};
 
 use crate::pipeline;
 
@@ -17,7 +15,7 @@ const SPEC: &str = "  stages:
 
 fn on_node(script: &str) -> Result<String, String> {
     let start = format!("cd {} && export KAFKA_PORT=19292", repository("e2e/rig"));
-    attempt(&repository("e2e/node"), &["exec", "sh", "-c", &format!("{start} && {script}")], "")
+    Node::shell(&format!("{start} && {script}"))
 }
 
 /// A change of its pods makes the kubelet bring them the new content at once.
@@ -56,8 +54,8 @@ fn story(namespace: &Namespace, authority: &str) {
 
 #[test]
 fn a_wrong_password_shows_in_status_and_no_password_shows_anywhere() {
-    if std::env::var("TAILRACE_CLUSTER").as_deref() != Ok("rig") {
-        return writeln!(std::io::stderr(), "skipped: only the rig's node can run the secured broker").unwrap();
+    if !Node::can_serve() {
+        return;
     }
     let namespace = Namespace::new("secured");
     let start = "./certificates $keys 10.244.0.1 && ./kafka stop && ./secured-kafka $keys 10.244.0.1";

@@ -9,6 +9,7 @@ mod lookup;
 mod op;
 mod pipeline;
 mod protection;
+mod redrive;
 mod replay;
 mod sink;
 mod source;
@@ -31,6 +32,7 @@ pub use evolution::{BREAKS_READER, broken_reader, check_names, misfit, stored_co
 pub use op::*;
 pub use pipeline::{Overrides, Replacement, plan};
 pub use protection::{Protection, Sealing};
+pub use redrive::RedrivePlan;
 pub use sink::DELETED;
 pub use template::{Piece, Template};
 pub use zone::{ArchivePlan, Notice, RUNS, ZonePlan, check_zone, runs_content};
@@ -93,6 +95,9 @@ pub struct StagePlan {
     pub runs: Option<RunsPlan>,
     pub sealing: Option<Sealing>,
     pub generation: i32,
+    /// Whether a later record of its source can replace an earlier one.
+    pub keyed_source: bool,
+    pub redrive: Option<RedrivePlan>,
     /// What the stage gives, for people to read.
     pub output: String,
 }
@@ -208,6 +213,21 @@ impl Input {
     }
 }
 
+impl Delivery {
+    /// As [`StepPlan::label`].
+    pub fn label(&self) -> String {
+        let kind = match self.target {
+            Target::Log => "log",
+            Target::File { .. } => "file",
+            Target::Webhook(_) => "webhook",
+            Target::Postgres(_) => "postgres",
+            Target::Mysql(_) => "mysql",
+            Target::Cassandra(_) => "cassandra",
+        };
+        format!("sink ({kind})")
+    }
+}
+
 impl Segment {
     fn new(group: String, input: Input) -> Self {
         Self { group, input, steps: Vec::new(), tables: Vec::new() }
@@ -219,10 +239,7 @@ impl Segment {
 
     /// The topics to which its steps write rows.
     pub fn outputs(&self) -> impl Iterator<Item = &str> {
-        self.steps.iter().filter_map(|step| match &step.op {
-            Op::Write(Output { topic, .. }) | Op::Send(Link { topic, .. }) => Some(topic.as_str()),
-            _ => None,
-        })
+        self.steps.iter().filter_map(|step| step.op.topic())
     }
 }
 
@@ -249,6 +266,22 @@ impl StagePlan {
     pub fn groups(&self) -> impl Iterator<Item = &str> {
         let delivery = self.delivery.iter().map(|delivery| delivery.group.as_str());
         self.segments.iter().map(|segment| segment.group.as_str()).chain(delivery)
+    }
+
+    /// Names the segment or the sink that a group stands for, by the step with which that begins.
+    pub fn part(&self, group: &str) -> String {
+        match self.segments.iter().position(|segment| segment.group == group) {
+            Some(index @ 1..) => self.segments[index].steps.first().map_or("source", |step| &step.label).into(),
+            Some(0) => "source".into(),
+            None => self.delivery.iter().map(Delivery::label).collect(),
+        }
+    }
+
+    /// The last step that puts its rows into a topic.
+    pub fn outlet(&self) -> Option<&Op> {
+        let ops = || self.segments.iter().flat_map(|segment| &segment.steps).map(|step| &step.op);
+        let sunk = |op: &&Op| matches!(op, Op::Write(_) | Op::Send(Link { by: None, .. }));
+        ops().rfind(sunk)
     }
 
     /// The groups of its segments, each with its topic.

@@ -190,6 +190,16 @@ pub struct Link {
     pub by: Option<Vec<usize>>,
 }
 
+impl Op {
+    /// The topic to which it writes rows.
+    pub fn topic(&self) -> Option<&str> {
+        match self {
+            Self::Write(Output { topic, .. }) | Self::Send(Link { topic, .. }) => Some(topic),
+            _ => None,
+        }
+    }
+}
+
 impl Decoding {
     /// The columns that fields fill.
     pub fn data_columns(&self) -> impl Iterator<Item = usize> {

@@ -7,7 +7,7 @@ use tailrace_api::{DatasetContent, DatasetName, Format, Path, Pipeline, Pipeline
 use super::protection::{Exposure, key_zones};
 use super::stage::StageBuilder;
 use super::stream::Stream;
-use super::{Catalog, PipelinePlan, StagePlan, TablePlan, Topic, TopicKind};
+use super::{Catalog, PipelinePlan, RedrivePlan, StagePlan, TablePlan, Topic, TopicKind};
 use crate::names;
 
 /// What `tailrace run` and `tailrace test` change about a pipeline.
@@ -101,7 +101,7 @@ pub fn plan(pipeline: &Pipeline, catalog: &Catalog, overrides: &Overrides) -> Re
 }
 
 fn settings_problems(spec: &PipelineSpec) -> Vec<Problem> {
-    let mut problems = Vec::new();
+    let mut problems = Vec::from_iter(RedrivePlan::of(spec, "").err());
     if !(Span::millis(1)..=Span::millis(10_000)).contains(&spec.commit_interval) {
         problems.push(Path::spec().join("commitInterval").problem("expected 1ms to 10s"));
     }

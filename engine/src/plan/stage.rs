@@ -9,7 +9,9 @@ use super::protection::decoded;
 use super::replay::Part;
 use super::source::{Opened, deleted_column};
 use super::stream::{Stream, Timed};
-use super::{Delivery, Input, Link, Op, RowOp, Segment, StagePlan, StepPlan, TablePlan, TopicKind, VERSION};
+use super::{
+    Delivery, Input, Link, Op, RedrivePlan, RowOp, Segment, StagePlan, StepPlan, TablePlan, TopicKind, VERSION,
+};
 use crate::names::{digest, generation};
 use crate::protect::Key;
 use crate::schema::Columns;
@@ -89,6 +91,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             prefix,
         };
         builder.source(opened, &part)?;
+        let keyed_source = builder.stream.keyed.is_some();
         for (number, step) in stage.steps.iter().enumerate() {
             let at = root.join("steps").join(number);
             let kind = step.kind().at(&at)?;
@@ -98,7 +101,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             builder.step(kind)?;
         }
         (builder.at, builder.label) = (root.join("sink"), "sink".into());
-        builder.finish(&root)
+        builder.finish(&root, keyed_source)
     }
 
     pub fn fail<T>(&self, fault: impl ToString) -> Planned<T> {
@@ -226,7 +229,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
         self.row_op(Op::Row(RowOp::Sql { input, query: query.into() }), query, step.volatile || !step.tables.is_empty())
     }
 
-    fn finish(mut self, root: &Path) -> Planned<Built> {
+    fn finish(mut self, root: &Path, keyed_source: bool) -> Planned<Built> {
         let (name, partitions) = (&self.stage.name, self.planner.spec.partitions);
         let (read, printed) = (self.planner.is_read(name), self.planner.overrides.print.contains(name));
         let printed = printed || self.planner.overrides.sinks_optional;
@@ -258,6 +261,9 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             runs: self.runs(),
             sealing: None,
             generation: self.stream.generation,
+            keyed_source,
+            // What is wrong with it is reported once, for the pipeline.
+            redrive: RedrivePlan::of(self.planner.spec, name).unwrap_or_default(),
             segments: self.segments,
             delivery: self.delivery,
             output: self.stream.to_string(),

@@ -67,6 +67,9 @@ pub struct Notice {
     pub lineage: Vec<String>,
     pub table_version: i64,
     pub rows: i64,
+    pub bytes: i64,
+    /// When it last got a row, in milliseconds.
+    pub updated: i64,
 }
 
 pub fn runs_content() -> DatasetContent {

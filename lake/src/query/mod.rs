@@ -8,11 +8,15 @@ mod versions;
 
 use std::sync::Arc;
 
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::catalog::TableProvider;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::execution::context::SQLOptions;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::prelude::{DataFrame, Expr, SessionConfig, SessionContext};
+use futures::Stream;
 use tailrace_api::{DatasetName, did_you_mean};
 use tailrace_engine::plan::{RUNS, runs_content};
 use tailrace_engine::protect::Keys;
@@ -46,6 +50,13 @@ impl Lake for Store {
 }
 
 pub type Rows = SendableRecordBatchStream;
+
+pub fn rows(
+    schema: SchemaRef,
+    batches: impl Stream<Item = datafusion::error::Result<RecordBatch>> + Send + 'static,
+) -> Rows {
+    Box::pin(RecordBatchStreamAdapter::new(schema, batches))
+}
 
 pub struct Answer {
     pub rows: Rows,

@@ -11,6 +11,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::aws::AmazonS3Builder;
+use object_store::limit::LimitStore;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
@@ -63,6 +64,13 @@ impl Store {
     pub fn within(&self, name: &str) -> Self {
         let objects = Arc::new(PrefixStore::new(self.objects.clone(), name));
         Self { objects, folder: self.folder.as_ref().map(|folder| folder.join(name)) }
+    }
+
+    /// For the `deltalake` crate, which reads all commits since the last checkpoint at once. From a folder each read takes
+    /// a thread, and each thread would come to hold a heap of its own.
+    pub(crate) fn throttled(&self) -> Arc<dyn ObjectStore> {
+        let objects = self.objects.clone();
+        if self.folder.is_some() { Arc::new(LimitStore::new(objects, 3)) } else { objects }
     }
 
     pub async fn get(&self, path: &str) -> Result<Option<Bytes>> {

@@ -10,7 +10,12 @@ fn history(partitions: usize, lag: i64, rate: impl Fn(usize, usize) -> i64) -> V
             let end = lag + (0..second).map(|past| rate(index, past)).sum::<i64>();
             Partition { end, committed: Some(end - lag) }
         };
-        let input = Input { partitions: (0..partitions).map(partition).collect(), cost: Some(0.001), records: None };
+        let input = Input {
+            slowest: None,
+            partitions: (0..partitions).map(partition).collect(),
+            cost: Some(0.001),
+            records: None,
+        };
         Sample { time: second as f64, inputs: vec![input], ..Sample::default() }
     };
     (0..=70).map(sample).collect()

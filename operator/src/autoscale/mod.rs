@@ -1,6 +1,8 @@
 //! Samples every stage once a second, and has its number of workers follow the load.
 
+mod backlog;
 mod decide;
+mod record;
 mod sample;
 mod sizing;
 
@@ -13,28 +15,16 @@ use parking_lot::Mutex;
 use tailrace_kafka::{Commits, Sampler};
 use tokio::time::MissedTickBehavior;
 
-use crate::board::{Key, Notes, Owner, Pulse};
+use crate::board::{Key, Owner, SCALED};
 use crate::context::Context;
 use crate::fleet::{Fleet, Running};
 pub use decide::{Decision, Situation, decide, patience};
+use record::Record;
 pub use sample::{Input, Partition, Sample};
 
 const EVERY: Duration = Duration::from_secs(1);
 /// Lag and rate go into status at most this often.
 const SHOWN_EVERY: Duration = Duration::from_secs(15);
-
-/// What is remembered of a stage.
-struct Record {
-    readings: Vec<(String, String)>,
-    history: Vec<Sample>,
-    generation: i64,
-    changed: Instant,
-    ready: Option<Instant>,
-    shown: Instant,
-    /// The end of its positions, which moves when it commits.
-    positions: Option<Vec<i64>>,
-    pulse: Pulse,
-}
 
 struct Autoscaler {
     cx: Arc<Context>,
@@ -82,7 +72,7 @@ impl Autoscaler {
         let readings =
             || stages.iter().flat_map(|stage| stage.brief.readings.iter().map(move |reading| (stage, reading)));
         let positions = stages.iter().filter(|stage| stage.replicas > 0).map(|stage| &stage.brief.positions);
-        let journals = || stages.iter().flat_map(|stage| &stage.brief.journals);
+        let journals = || stages.iter().flat_map(|stage| stage.brief.journals.iter().chain(&stage.brief.dead_letters));
         let topics = readings().map(|(_, (_, topic))| topic).chain(positions).chain(journals());
         let topics: BTreeSet<String> = topics.cloned().collect();
         let ends = ask(sampler, move |sampler| {
@@ -115,13 +105,17 @@ impl Autoscaler {
     fn follow(&self, stage: &Running, record: &mut Record, time: (f64, i64)) {
         record.observe(stage, self.ends.get(&stage.brief.positions));
         record.add(stage, Sample::new(time, &stage.brief.readings, &self.ends, &self.commits));
+        if stage.brief.driver.is_some() {
+            record.pulse.rate = self.cx.board.intakes.lock().get(&stage.key).copied();
+        }
         let decision = self.cx.board.update(&stage.key, |notes| {
             let decision = record.decide(stage, notes);
             if let Some(Decision { replicas, reason }) = &decision {
                 notes.rescale(stage.replicas, *replicas, reason);
                 notes.rescaling = true;
             }
-            if decision.is_some() || record.shown.elapsed() >= SHOWN_EVERY {
+            let has_turned = record.is_behind(stage) && notes.behind.is_none();
+            if decision.is_some() || has_turned || record.shown.elapsed() >= SHOWN_EVERY {
                 record.show(stage, notes);
             }
             decision
@@ -129,74 +123,8 @@ impl Autoscaler {
         if let Some(Decision { replicas, reason }) = decision.flatten() {
             let note = scaled(&stage.key.stage, stage.replicas, replicas, &reason);
             let (cx, brief) = (self.cx.clone(), stage.brief.clone());
-            tokio::spawn(async move { cx.tell(&brief.owner, false, "Scaled", &note).await });
+            tokio::spawn(async move { cx.tell(&brief.owner, false, SCALED, &note).await });
         }
-    }
-}
-
-impl Record {
-    fn new(stage: &Running) -> Self {
-        let (now, (readings, history, pulse)) = (Instant::now(), Default::default());
-        Self {
-            readings,
-            history,
-            generation: stage.generation,
-            changed: now,
-            ready: None,
-            shown: now,
-            positions: None,
-            pulse,
-        }
-    }
-
-    fn observe(&mut self, stage: &Running, positions: Option<&Vec<i64>>) {
-        let now = Instant::now();
-        if std::mem::replace(&mut self.generation, stage.generation) != stage.generation {
-            (self.changed, self.ready) = (now, None);
-        }
-        self.ready = stage.rolled_out.then(|| self.ready.unwrap_or(now));
-        self.pulse.broker_since = positions.map(|_| self.pulse.broker_since.unwrap_or(now));
-        if let Some(positions) = positions
-            && self.positions.replace(positions.clone()).is_some_and(|earlier| earlier != *positions)
-        {
-            self.pulse.progressed = Some(now);
-        }
-    }
-
-    /// A history has no gaps, so it starts anew after a sample that failed.
-    fn add(&mut self, stage: &Running, sample: Option<Sample>) {
-        let continues = sample.as_ref().zip(self.history.last()).is_some_and(|(new, last)| new.continues(last));
-        if !continues || self.readings != stage.brief.readings {
-            self.history.clear();
-            self.readings.clone_from(&stage.brief.readings);
-        }
-        let Some(sample) = sample else { return };
-        let kept = if stage.replicas == 0 { 0.0 } else { patience(&stage.brief.scaling) } + 10.0;
-        self.history.retain(|old| old.time > sample.time - kept);
-        self.history.push(sample);
-    }
-
-    fn decide(&self, stage: &Running, notes: &mut Notes) -> Option<Decision> {
-        let (scaling, last) = (stage.brief.scaling, notes.last_scaling.as_ref());
-        let carried_out = scaling.bound(last.map_or(1, |last| last.to)) == stage.replicas;
-        notes.rescaling &= !(carried_out && stage.rolled_out);
-        let situation = Situation {
-            scaling,
-            replicas: stage.replicas,
-            before_sleep: last.map_or(1, |last| last.from),
-            unchanged_for: self.changed.elapsed().as_secs_f64(),
-            ready_for: self.ready.map(|since| since.elapsed().as_secs_f64()),
-        };
-        let at_work = stage.replicas == 0 || stage.ready > 0;
-        let free = carried_out && at_work && !stage.brief.held && stage.brief.driver.is_none();
-        decide(&situation, &self.history).filter(|_| free)
-    }
-
-    fn show(&mut self, stage: &Running, notes: &mut Notes) {
-        let recent = &self.history[self.history.len().saturating_sub(SHOWN_EVERY.as_secs() as usize)..];
-        let rate = recent.first().zip(recent.last()).map(|(first, last)| rounded(last.rate(first)));
-        notes.lag = recent.last().map(|last| rounded(last.lag()).ceil() as i64);
-        (notes.rate, self.shown) = (rate.filter(|_| stage.brief.driver.is_none()), Instant::now());
     }
 }
 
@@ -208,7 +136,7 @@ pub(crate) async fn wake(cx: &Context, owner: &impl Owner, stage: &str, reason: 
         Some(before)
     });
     if let Some(to) = woken {
-        cx.tell(&owner.object_ref(&()), false, "Scaled", &scaled(stage, 0, to, reason)).await;
+        cx.tell(&owner.object_ref(&()), false, SCALED, &scaled(stage, 0, to, reason)).await;
     }
 }
 

@@ -23,6 +23,8 @@ pub struct Input {
     pub cost: Option<f64>,
     /// The records in one offset.
     pub records: Option<f64>,
+    /// As [`Report::slowest`], of the partition that lags most.
+    pub slowest: Option<u16>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -67,8 +69,11 @@ impl Sample {
                 .iter()
                 .zip(&commits)
                 .map(|(&end, commit)| Partition { end, committed: commit.map(|at| at.offset) });
+            let partitions: Vec<_> = partitions.collect();
+            let worst = partitions.iter().zip(&commits).max_by_key(|(partition, _)| partition.lag());
             sample.inputs.push(Input {
-                partitions: partitions.collect(),
+                slowest: worst.and_then(|(_, commit)| commit.as_ref()?.report?.slowest),
+                partitions,
                 cost: mean(|r| r.cost),
                 records: mean(|r| r.records),
             });

@@ -27,7 +27,7 @@ use tailrace_engine::plan::{self, broken_reader, state_conflict};
 use crate::board::Brief;
 use crate::catalog::{catalog, closes_circle};
 use crate::conditions::Verdict;
-use crate::context::{Context, Guarded, in_namespace, retry};
+use crate::context::{Context, Guarded, Resources, in_namespace, retry};
 use crate::workload::PIPELINE_LABEL;
 use crate::{Error, Result};
 use children::Children;
@@ -77,6 +77,7 @@ fn news_of(zones: Store<Guarded<Zone>>) -> impl Fn(&Guarded<Zone>) -> bool {
 pub async fn control(cx: Arc<Context>) {
     let ((zones, zone_changes), (pipelines, pipeline_changes)) = (cx.mirror::<Zone>(""), cx.mirror::<Pipeline>(""));
     let (by_zone, by_dataset, is_news) = (pipelines.clone(), pipelines.clone(), news_of(zones.clone()));
+    let _ = cx.resources.set(Resources { pipelines: pipelines.clone(), zones: zones.clone() });
     let neighbours = Neighbours { zones, pipelines: pipelines.clone(), plans: Arc::default() };
     let ours = || watcher::Config::default().labels(PIPELINE_LABEL);
     // A change of a pipeline also concerns those that use its datasets, and those that were refused for its sake.
@@ -107,7 +108,7 @@ pub async fn control(cx: Arc<Context>) {
         .with_config(controller::Config::default().concurrency(4).debounce(Duration::from_millis(50)));
     let reconcile = |pipeline: Arc<Guarded<Pipeline>>, cx: Arc<Context>| {
         let neighbours = neighbours.clone();
-        async move { cx.conclude("Pipeline", reconcile(&pipeline, &neighbours, &cx).await) }
+        async move { cx.conclude("Pipeline", reconcile(&pipeline, &neighbours, &cx)).await }
     };
     controller.run(reconcile, retry, cx).for_each(|_| async {}).await;
 }

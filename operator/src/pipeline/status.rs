@@ -2,7 +2,7 @@
 
 use k8s_openapi::api::apps::v1::Deployment;
 use kube::ResourceExt;
-use tailrace_api::{Pipeline, PipelineStatus, StageStatus, WrittenDataset};
+use tailrace_api::{Pipeline, PipelineStatus, StageState, StageStatus, WrittenDataset};
 use tailrace_engine::plan::{BREAKS_READER, PipelinePlan};
 
 use super::children::{Children, of_stage};
@@ -25,6 +25,7 @@ struct Stage {
     /// What keeps them from that.
     trouble: Option<String>,
     degraded: bool,
+    behind: Option<String>,
 }
 
 pub fn writes(plan: &PipelinePlan) -> Vec<WrittenDataset> {
@@ -63,13 +64,15 @@ pub async fn write(
     let (before, generation) = (pipeline.status.clone().unwrap_or_default(), pipeline.metadata.generation);
     let was_ready = was_running(pipeline);
     let stages = children.deployments.iter().map(|deployment| {
-        stage(deployment, children, cx.board.notes(pipeline, stage_of(deployment), |notes| notes.clone()), was_ready)
+        let notes = cx.board.notes(pipeline, stage_of(deployment), |notes| notes.clone());
+        stage(deployment, children, notes, was_ready, pipeline.spec.suspend)
     });
     let mut stages: Vec<Stage> = stages.collect();
     stages.sort_by_key(|Stage { status, .. }| {
         (pipeline.spec.stages.iter().position(|named| named.name == status.name), status.name.clone())
     });
     let (plan_verdict, degraded) = (plan_verdict(pipeline, planned), degraded_verdict(&stages));
+    let behind = behind_verdict(&stages);
     let ready = match &outcome.obstacle {
         _ if !plan_verdict.holds => plan_verdict.clone(),
         Some(obstacle) => obstacle.clone(),
@@ -79,7 +82,7 @@ pub async fn write(
     let total = |count: fn(&StageStatus) -> i32| stages.iter().map(count).sum::<i32>();
     let mut status = PipelineStatus {
         observed_generation: generation,
-        conditions: [("Ready", &ready), ("Planned", &plan_verdict), ("Degraded", &degraded)]
+        conditions: [("Ready", &ready), ("Planned", &plan_verdict), ("Degraded", &degraded), ("Behind", &behind)]
             .map(|(kind, v)| v.condition(kind, generation, &before.conditions))
             .into(),
         pods: Some(format!("{}/{}", total(|stage| stage.ready_replicas), total(|stage| stage.replicas))),
@@ -98,6 +101,10 @@ pub async fn write(
     }
     if degraded.holds && is_news(&status.conditions[2], &before.conditions) {
         cx.announce(pipeline, &status.conditions[2], true).await;
+    }
+    // Its message has figures, which change.
+    if behind.holds && before.condition("Behind").is_none_or(|old| old.status != "True") {
+        cx.announce(pipeline, &status.conditions[3], true).await;
     }
     // Pods tell of their own changes, and a spec that cannot be planned waits for one to it or to its neighbours.
     Ok(outcome.obstacle.is_none() && !outcome.unfinished)
@@ -136,12 +143,34 @@ fn degraded_verdict(stages: &[Stage]) -> Verdict {
     }
 }
 
-fn stage(deployment: &Deployment, children: &Children, notes: Notes, was_ready: bool) -> Stage {
+fn behind_verdict(stages: &[Stage]) -> Verdict {
+    let all: Vec<_> = stages.iter().filter_map(|stage| Some(placed(stage, stage.behind.as_ref()?))).collect();
+    match all.is_empty() {
+        true => Verdict::no("KeepingUp", "no record is known to have waited for longer than scaling.catchUp"),
+        false => Verdict::yes("Behind", all.join("\n")),
+    }
+}
+
+fn stage(deployment: &Deployment, children: &Children, notes: Notes, was_ready: bool, suspended: bool) -> Stage {
     let (name, rolled_out) = (stage_of(deployment), is_rolled_out(deployment));
     let trouble = trouble::of(deployment, children.pods_of(name), &notes);
     let service = of_stage(&children.services, name);
+    let behind = notes.behind.filter(|_| !suspended);
+    let (state, message) = match (&trouble, &behind) {
+        _ if suspended => (StageState::Suspended, None),
+        (Some(why), _) => (StageState::Failing, Some(why.clone())),
+        (_, Some(why)) => (StageState::Behind, Some(why.clone())),
+        _ if replicas(deployment) == 0 => (StageState::Sleeping, None),
+        _ if ready_replicas(deployment) == 0 => (StageState::Starting, None),
+        _ => (StageState::Running, None),
+    };
     let status = StageStatus {
         name: name.into(),
+        state,
+        message,
+        history: notes.history,
+        last_dead_letter: notes.last_dead_letter,
+        lag_seconds: notes.lag_seconds,
         generation: notes.generation,
         runs: notes.runs.to_vec(),
         plan: pod_annotation(deployment, PLAN_ANNOTATION).into(),
@@ -159,5 +188,5 @@ fn stage(deployment: &Deployment, children: &Children, notes: Notes, was_ready: 
             format!("{scheme}://{}.{}.svc:{SERVICE_PORT}", service.name_any(), service.namespace().unwrap_or_default())
         }),
     };
-    Stage { status, at_work: rolled_out || (was_ready && notes.rescaling), trouble, degraded: notes.degraded }
+    Stage { status, at_work: rolled_out || (was_ready && notes.rescaling), trouble, degraded: notes.degraded, behind }
 }

@@ -18,7 +18,7 @@ fn pod(name: &str, life: Life, deaths: i32) -> Seen {
 impl Story {
     fn new() -> Self {
         let now = Instant::now();
-        let pulse = Pulse { broker_since: Some(now), progressed: None };
+        let pulse = Pulse { broker_since: Some(now), progressed: None, ..Pulse::default() };
         let mut story = Self { judge: Judge::default(), now, generation: 1, answers: BTreeMap::new(), pulse };
         story.after(0, &[pod("a", Life::Ready, 0)]);
         story.after(20, &[pod("a", Life::Ready, 0)]);

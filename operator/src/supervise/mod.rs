@@ -20,8 +20,8 @@ use crate::board::Key;
 use crate::context::Context;
 use crate::fleet::{Fleet, Running};
 use checkup::Answer;
-pub use condition::death;
-use condition::{Cause, Failure, Life, Seen};
+pub use condition::{Cause, death};
+use condition::{Failure, Life, Seen};
 use judge::{Judge, Scene};
 
 const EVERY: Duration = Duration::from_millis(500);
@@ -36,6 +36,8 @@ struct Case {
     clearing: Option<AbortHandle>,
     /// Pods have moved since that began.
     uncleared: bool,
+    /// When the first failure was seen that it has not recovered from, and its cause.
+    down: Option<(Instant, Cause)>,
 }
 
 struct Supervisor {
@@ -49,7 +51,8 @@ pub async fn control(cx: Arc<Context>, fleet: Fleet) {
     fleet.listed().await;
     futures::join!(
         ask_unready(&fleet, &answers),
-        supervise(Supervisor { cx, tasks: JoinSet::new() }, &fleet, &answers)
+        ask_drivers(&cx, &fleet),
+        supervise(Supervisor { cx: cx.clone(), tasks: JoinSet::new() }, &fleet, &answers)
     );
 }
 
@@ -66,6 +69,26 @@ async fn ask_unready(fleet: &Fleet, answers: &Answers) {
     }
 }
 
+/// No topic shows how much comes to a driver.
+async fn ask_drivers(cx: &Context, fleet: &Fleet) {
+    loop {
+        let (mut pods, stages) = (fleet.pods(Seen::of), fleet.stages(cx));
+        let asked = stages.into_iter().filter(|stage| stage.brief.driver.is_some()).filter_map(|stage| {
+            let address = pods.remove(&stage.place())?.into_iter().find(|pod| pod.life == Life::Ready)?.address?;
+            Some(async move {
+                if let Answer::Said(checkup) = checkup::ask(&address).await? {
+                    Some((stage.key, checkup.rate))
+                } else {
+                    None
+                }
+            })
+        });
+        let intakes = join_all(asked).await;
+        *cx.board.intakes.lock() = intakes.into_iter().flatten().collect();
+        tokio::time::sleep(Duration::from_secs(3)).await;
+    }
+}
+
 async fn supervise(mut supervisor: Supervisor, fleet: &Fleet, answers: &Answers) {
     let mut cases: HashMap<Key, Case> = HashMap::new();
     loop {
@@ -77,12 +100,7 @@ async fn supervise(mut supervisor: Supervisor, fleet: &Fleet, answers: &Answers)
             supervisor.attend(&stage, &mut case, &pods.remove(&place).unwrap_or_default(), &answers);
             cases.insert(stage.key, case);
         }
-        for (key, brief) in supervisor.cx.board.sweep(|key| cases.contains_key(key)) {
-            for cause in Cause::ALL {
-                let labels = [brief.namespace(), brief.name(), &key.stage, &cause.name()];
-                let _ = supervisor.cx.metrics.restarts.remove_label_values(&labels);
-            }
-        }
+        supervisor.cx.board.sweep(|key| cases.contains_key(key));
         while supervisor.tasks.try_join_next().is_some() {}
         // Changes come in bursts.
         tokio::time::sleep(Duration::from_millis(20)).await;
@@ -91,10 +109,17 @@ async fn supervise(mut supervisor: Supervisor, fleet: &Fleet, answers: &Answers)
 
 impl Supervisor {
     fn attend(&mut self, stage: &Running, case: &mut Case, pods: &[Seen], answers: &BTreeMap<String, Answer>) {
-        let (now, pulse) = (Instant::now(), self.cx.board.pulses.lock().get(&stage.key).copied().unwrap_or_default());
+        let (now, pulse) = (Instant::now(), self.cx.board.pulse(&stage.key));
         let scene = Scene { now, pods, answers, generation: stage.generation, rolled_out: stage.rolled_out, pulse };
         let verdict = case.judge.look(&scene);
+        let ready = pods.iter().filter(|pod| pod.life == Life::Ready && pod.leaving.is_none()).count();
+        if let Some((since, cause)) =
+            case.down.take_if(|_| verdict.failures.is_empty() && ready as i32 >= stage.replicas)
+        {
+            self.cx.metrics.recovery.with_label_values(&[cause.name()]).observe(since.elapsed().as_secs_f64());
+        }
         for (pod, failure) in verdict.failures {
+            case.down.get_or_insert((now, failure.cause));
             self.record(stage, &pod, failure);
         }
         for pod in verdict.replace {
@@ -133,12 +158,12 @@ impl Supervisor {
 
     fn record(&mut self, stage: &Running, pod: &str, Failure { cause, words }: Failure) {
         let (cx, brief, cause) = (self.cx.clone(), stage.brief.clone(), cause.name());
-        cx.metrics.restarts.with_label_values(&[brief.namespace(), brief.name(), &stage.key.stage, &cause]).inc();
+        let note = format!("pod {pod}: {words}");
         cx.board.update(&stage.key, |notes| {
             *notes.restart_causes.entry(cause.clone()).or_default() += 1;
             (notes.last_failure, notes.rescaling) = (Some(words.clone()), false);
+            notes.remember(&cause, &note);
         });
-        let note = format!("pod {pod}: {words}");
         self.tasks.spawn(async move { cx.tell(&brief.owner, true, &cause, &note).await });
     }
 

@@ -30,6 +30,11 @@ impl Workload<'_> {
             RELEASE_ANNOTATION: release(self.config),
             SCALING_ANNOTATION: json!(self.container.scaling).to_string(),
         });
+        let mut annotations = json!({PLAN_ANNOTATION: self.plan_name, DRAIN_ANNOTATION: ""});
+        if self.config.scrape_annotations {
+            annotations["prometheus.io/scrape"] = "true".into();
+            annotations["prometheus.io/port"] = METRICS_PORT.to_string().into();
+        }
         typed(json!({
             "metadata": metadata,
             "spec": {
@@ -38,7 +43,7 @@ impl Workload<'_> {
                 "strategy": if alone { json!({"type": "Recreate"}) } else { rolling },
                 "selector": {"matchLabels": self.selector},
                 "template": {
-                    "metadata": {"labels": self.labels(), "annotations": {PLAN_ANNOTATION: self.plan_name, DRAIN_ANNOTATION: ""}},
+                    "metadata": {"labels": self.labels(), "annotations": annotations},
                     "spec": self.pod(&pod),
                 },
             },

@@ -77,10 +77,20 @@ fn kafka_variables(kafka: &Settings) -> Vec<Value> {
 }
 
 /// Stands for all that the operator, and not the user, decides of a pod.
-pub fn release(Config { kafka, kafka_secret, image, image_pull_policy, pod, .. }: &Config) -> String {
+pub fn release(
+    Config { kafka, kafka_secret, image, image_pull_policy, pod, scrape_annotations, .. }: &Config,
+) -> String {
     digest(
-        json!([env!("CARGO_PKG_VERSION"), kafka_variables(kafka), kafka_secret, image, image_pull_policy, pod])
-            .to_string(),
+        json!([
+            env!("CARGO_PKG_VERSION"),
+            kafka_variables(kafka),
+            kafka_secret,
+            image,
+            image_pull_policy,
+            pod,
+            scrape_annotations
+        ])
+        .to_string(),
     )
 }
 

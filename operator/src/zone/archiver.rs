@@ -123,6 +123,7 @@ impl<'a> Archiver<'a> {
         let status = ArchiverStatus {
             replicas: self.deployments.first().map_or(0, replicas),
             lag: notes.lag,
+            lag_seconds: notes.lag_seconds,
             restart_causes: notes.restart_causes,
             last_scaling: notes.last_scaling,
             last_failure: trouble.or(notes.last_failure),

@@ -9,6 +9,8 @@ use tailrace_engine::lineage::{lineage, own_lineage, sources_in};
 use tailrace_engine::names::dataset_topic;
 use tailrace_engine::plan::{ArchivePlan, Notice, misfit};
 
+use crate::board::whole_seconds;
+
 /// What is known of a zone's namespace.
 pub struct Reports<'a> {
     pub zone: &'a Zone,
@@ -61,6 +63,8 @@ impl Reports<'_> {
             }
             if let Some(entry) = entries.get_mut(name) {
                 (entry.rows, entry.version) = notice.map(|notice| (notice.rows, notice.table_version)).unzip();
+                (entry.bytes, entry.updated) =
+                    notice.map(|notice| (notice.bytes, whole_seconds(notice.updated / 1000))).unzip();
             }
         }
         let reports =

@@ -35,7 +35,7 @@ pub async fn control(cx: Arc<Context>) {
     };
     let reconcile = move |zone: Arc<Guarded<Zone>>, cx: Arc<Context>| {
         let (zones, pipelines) = (zones.clone(), pipelines.clone());
-        async move { cx.conclude("Zone", reconcile(&zone, &zones, &pipelines, &cx).await) }
+        async move { cx.conclude("Zone", reconcile(&zone, &zones, &pipelines, &cx)).await }
     };
     let ours = || watcher::Config::default().labels(ZONE_LABEL);
     controller

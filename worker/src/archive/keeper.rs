@@ -22,10 +22,20 @@ pub struct Keeper {
 
 /// Tells the operator how a table stands, or that there is none.
 pub fn announce(out: &mut dyn Writer, zone: &ZonePlan, name: &str, table: Option<&Table>) -> Result<()> {
-    let notice = table.and_then(|table| table.version.zip(table.live())).map(|(table_version, mark)| {
-        let (uid, content, lineage) = (zone.uid.clone(), mark.content.clone(), mark.lineage.clone());
-        let (saved, rows) = (mark.topic.is_none(), mark.rows);
-        serde_json::json!(Notice { version: VERSION, uid, saved, content, lineage, table_version, rows }).to_string()
+    let notice = table.and_then(|table| {
+        let (table_version, mark) = table.version.zip(table.live())?;
+        let notice = Notice {
+            version: VERSION,
+            uid: zone.uid.clone(),
+            saved: mark.topic.is_none(),
+            content: mark.content.clone(),
+            lineage: mark.lineage.clone(),
+            table_version,
+            rows: mark.rows,
+            bytes: table.bytes() as i64,
+            updated: table.updated(),
+        };
+        Some(serde_json::json!(notice).to_string())
     });
     let payload = notice.as_ref().map(String::as_bytes);
     out.send(&Message { topic: &zone.notices, partition: Some(0), key: Some(name.as_bytes()), payload, origin: None })

@@ -47,6 +47,8 @@ pub fn run(cx: &Context, archiver: &Archiver, plan: &ArchivePlan) -> Result<()> 
         cx.log.await_records(&plan.topic, &cx.stop)?;
     }
     let archive = cx.runtime.block_on(Archive::open(&archiver.store, plan, cx.log.identity(&plan.topic)?))?;
+    cx.metrics.archived_rows.with_label_values(&[&archiver.plan.zone, &plan.name]);
+    cx.metrics.archive_seconds.with_label_values(&[&archiver.plan.zone, &plan.name]);
     let (partitions, open, ended, told) = Default::default();
     let mut session = Session {
         member: cx.log.join(&plan.group(), &cx.options.member, &plan.topic, 16_384)?,
@@ -190,7 +192,11 @@ impl Session<'_> {
         }
         let (began, ended) = (Instant::now(), std::mem::take(&mut self.ended));
         let runs: Vec<Value> = ended.iter().map(|ending| serde_json::json!(ending)).collect();
-        self.cx.runtime.block_on(self.archive.commit(&runs, ended.iter().any(|ending| ending.whole)))?;
+        let written = self.cx.runtime.block_on(self.archive.commit(&runs, ended.iter().any(|ending| ending.whole)))?;
+        let (counts, labels) = (written.counts, [&self.archiver.plan.zone, &self.plan.name]);
+        let rows = counts.inserted + counts.updated + counts.deleted;
+        self.cx.metrics.archived_rows.with_label_values(&labels).inc_by(rows as u64);
+        self.cx.metrics.archive_seconds.with_label_values(&labels).observe(began.elapsed().as_secs_f64());
         // A large keyed table is rewritten for at most a tenth of the time.
         let merging = if self.plan.content.key.is_empty() { Duration::ZERO } else { 10 * began.elapsed() };
         (self.waiting, self.rested) = (None, Instant::now() + self.archiver.plan.commit_interval.0.max(merging));
@@ -231,7 +237,8 @@ impl Session<'_> {
         if !has_sent && state == self.told {
             return Ok(());
         }
-        let report = Report { memory: self.cx.health.memory(), deadline: Some(state.1), ..Report::default() };
+        let report =
+            Report { memory: self.cx.metrics.memory.get() as f32, deadline: Some(state.1), ..Report::default() };
         self.partitions.keys().zip(&state.0).for_each(|(partition, next)| self.member.mark(*partition, *next, report));
         self.told = state;
         self.member.commit()

@@ -8,6 +8,7 @@ mod encode;
 mod file;
 pub mod frame;
 mod header;
+mod infer;
 mod json;
 mod lines;
 mod names;
@@ -21,8 +22,9 @@ pub use csv::quote_into;
 pub use decode::{Decoder, UNKNOWN_FIELD};
 pub use encode::{Encoder, KeyEncoder, row_json};
 pub use file::{FileReader, Unreadable};
+pub use infer::{Inferred, infer};
 pub use lines::Lines;
-pub use registry::WireEncoder;
+pub use registry::{OwnDecoder, WireEncoder};
 pub use style::header_style;
 
 /// The start of a text, for a message.

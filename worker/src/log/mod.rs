@@ -151,4 +151,9 @@ pub trait Reader: Send {
 
     /// Whether it has given all that was there when it started; in a bounded run, all that there will be.
     fn caught_up(&self) -> bool;
+
+    /// How much of that it has given, from 0 to 1.
+    fn progress(&self) -> f64 {
+        f64::from(self.caught_up())
+    }
 }

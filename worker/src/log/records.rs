@@ -44,6 +44,11 @@ pub struct Meta {
 pub type Headers = Vec<(String, Option<Vec<u8>>)>;
 
 impl Meta {
+    /// When the record came to its driver, or else to Kafka, in microseconds.
+    pub fn born(&self) -> i64 {
+        self.sequence.unwrap_or(self.timestamp.saturating_mul(1000))
+    }
+
     /// Of two headers with one name the later counts.
     pub fn headers_as_json(&self) -> String {
         let headers = self.headers.iter().flat_map(|headers| headers.iter());
@@ -72,6 +77,17 @@ impl Records {
 
     pub fn is_empty(&self) -> bool {
         self.meta.is_empty()
+    }
+
+    /// Of keys and payloads.
+    pub fn bytes(&self) -> usize {
+        let size = |ends: &[i32]| (ends[ends.len() - 1] - ends[0]) as usize;
+        size(self.payloads.value_offsets()) + size(self.keys.value_offsets())
+    }
+
+    /// Of the oldest record that has a time.
+    pub fn born(&self) -> Option<i64> {
+        self.meta.iter().map(Meta::born).filter(|born| *born > 0).min()
     }
 
     pub fn payload(&self, record: usize) -> Option<&[u8]> {

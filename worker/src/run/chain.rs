@@ -2,26 +2,30 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Instant;
 
 use arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch};
-use prometheus::IntGauge;
 use tailrace_engine::plan::{Link, Op, Segment, StagePlan, StatePlan, StepPlan};
 use tailrace_engine::state::Factory;
 use tailrace_engine::step::aggregate::Aggregate;
 use tailrace_engine::step::timing::Timing;
 use tailrace_engine::step::{Mapped, RowStep, remember};
-use tailrace_engine::{Cause, Clock, Outcome, Rejection, Rows};
+use tailrace_engine::{Cause, Clock, Outcome, Rows};
 
 use super::exec::Exec;
 use super::fetch::Fetch;
+use super::letter::Letter;
 use super::link;
 use super::output::RowWriter;
+use super::rejects::Rejects;
 use super::seal::own_key;
+use super::stopwatch::Stopwatch;
 use super::tables::LiveTables;
 use super::task::{Local, Task};
-use super::transaction::{Letter, Out};
-use crate::format::{Decoder, Encoder, frame::widen, row_json};
-use crate::log::Records;
+use super::transaction::Out;
+use crate::format::{Decoder, Encoder, frame::widen};
+use crate::log::{Meta, Records};
+use crate::metrics::StateGauges;
 use crate::{Context, Error, Result};
 
 pub enum Step<'a> {
@@ -34,19 +38,22 @@ pub enum Step<'a> {
     Fetch(Box<Fetch<'a>>),
     Exec(Box<Exec<'a>>),
     Combine(Box<Aggregate>),
-    State(&'a StatePlan, Factory, IntGauge),
+    State(&'a StatePlan, Factory, StateGauges),
     Write(RowWriter<'a>),
     Send(&'a Link),
     Print { name: &'a str, typed: bool },
 }
 
 pub struct Chain<'a> {
-    cx: &'a Context,
+    pub cx: &'a Context,
     pub plan: &'a StagePlan,
     pub segment: &'a Segment,
     pub steps: Vec<Step<'a>>,
     pub tables: LiveTables<'a>,
     pub clock: Clock,
+    pub stopwatch: Stopwatch,
+    /// While dead letters go through again: the topics that have their rows already.
+    pub written: Vec<String>,
 }
 
 /// Where the rows at hand came from.
@@ -78,8 +85,7 @@ impl<'a> Chain<'a> {
                 Op::Exec(exec) => Step::Exec(Box::new(Exec::new(cx, &segment.group, exec, plan.sealing.is_some()))),
                 Op::Combine(plan) => Step::Combine(Box::new(Aggregate::new(plan, &clock)?)),
                 Op::State(state) => {
-                    let gauge = cx.metrics.state_entries.with_label_values(&[&plan.pipeline, &plan.stage, &state.name]);
-                    Step::State(state, state.operator.compile(&clock)?, gauge)
+                    Step::State(state, state.operator.compile(&clock)?, cx.metrics.of_state(plan, &state.name))
                 }
                 Op::Write(output) => {
                     let raw = decoded_at.map_or(output.format.is_none() && plan.generation > 0, |at| index < at);
@@ -98,6 +104,8 @@ impl<'a> Chain<'a> {
             steps: steps.collect::<Result<_>>()?,
             tables: LiveTables::new(cx, plan, segment),
             clock,
+            stopwatch: Stopwatch::new(cx, plan, segment),
+            written: Vec::new(),
         })
     }
 
@@ -123,38 +131,22 @@ impl<'a> Chain<'a> {
         task: &mut Task,
         out: &mut dyn Out,
     ) -> Result<()> {
+        let mut rejects = Rejects::new(source, task.lane.index);
         for index in first..self.steps.len() {
+            let (step, began) = (&self.segment.steps[index], Instant::now());
             if rows.is_empty() {
                 return Ok(());
             }
-            let label = &self.segment.steps[index].label;
-            let outcome = self.apply(index, &rows, source, task, out).map_err(|error| error.within(label))?;
-            for Rejection { row, cause, reason } in outcome.rejected {
-                let tag = rows.tags[row as usize];
-                // A removal fails where the row that it takes back failed, and that is a dead letter already.
-                // But it may come too late for a row that was in time.
-                let reason = match (tag.retract, cause) {
-                    (false, _) => reason,
-                    (true, Cause::Late) => {
-                        format!("this row, which was replaced or deleted, cannot be taken back: {reason}")
-                    }
-                    (true, _) => continue,
-                };
-                let mut letter = Letter::new(label, cause, reason);
-                if let Some(record) = tag.record {
-                    letter = letter.about(self.segment.input.topic(), source.records, record as usize);
-                }
-                match (tag.record, source.typed) {
-                    (Some(record), Some(typed)) => letter.record = Some(row_json(typed, record as usize)?),
-                    (None, _) => letter.record = Some(row_json(&rows.batch, row as usize)?),
-                    (Some(_), None) => {}
-                }
-                out.dead_letter(&letter)?;
+            if step.op.topic().is_some_and(|topic| self.written.iter().any(|written| written == topic)) {
+                continue;
             }
+            let outcome = self.apply(index, &rows, source, task, out).map_err(|error| error.within(&step.label))?;
+            rejects.report(self, index, &rows, outcome.rejected, out)?;
+            self.stopwatch.charge(index, began);
             rows = outcome.rows;
         }
         if self.plan.segments.last().is_some_and(|last| last.group == self.segment.group) {
-            out.count(0, rows.tags.iter().filter(|tag| !tag.retract).count());
+            out.tally().records_out += rows.tags.iter().filter(|tag| !tag.retract).count();
         }
         Ok(())
     }
@@ -207,7 +199,7 @@ pub fn mark_deleted(mut rows: Rows, column: usize) -> Rows {
 /// A record that no driver has numbered has its timestamp in place of a number.
 pub fn number(rows: Rows, records: &Records) -> Result<Rows> {
     let meta = rows.tags.iter().map(|tag| tag.record.map(|record| &records.meta[record as usize]));
-    let numbers = meta.map(|meta| meta.map_or(0, |meta| meta.sequence.unwrap_or(meta.timestamp.saturating_mul(1000))));
+    let numbers = meta.map(|meta| meta.map_or(0, Meta::born));
     let partitions: ArrayRef = Arc::new(Int64Array::from_value(records.partition.into(), rows.len()));
     let batch =
         widen(&rows.batch, [("_lane", partitions), ("_number", Arc::new(Int64Array::from_iter_values(numbers)))])?;

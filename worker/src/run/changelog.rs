@@ -3,19 +3,18 @@
 
 use std::collections::BTreeMap;
 
-use prometheus::IntGauge;
 use serde::{Deserialize, Serialize};
 use tailrace_engine::plan::{Fingerprint, StagePlan, StatePlan};
 use tailrace_engine::state::{Entry, Factory, State};
 use tailrace_engine::time::DAWN;
 
-use super::positions::read_all;
+use super::positions::read_watched;
 use super::seal::unseal;
 use super::task::Local;
 use super::transaction::Out;
 use crate::format::frame;
 use crate::log::Message;
-use crate::metrics::Share;
+use crate::metrics::{Share, StateGauges};
 use crate::{Context, Error, Result};
 
 /// A larger entry is cut into messages, of which all but the last have this key.
@@ -41,6 +40,8 @@ pub struct Changelog {
     /// The size of the last snapshot, if there is one, and of all since.
     snapshot: Option<usize>,
     since: usize,
+    /// Their sum, in the metrics.
+    size: Share,
 }
 
 /// The state of each partition, as of the last commit.
@@ -49,16 +50,17 @@ pub fn restore(
     stage: &StagePlan,
     plan: &StatePlan,
     factory: &Factory,
-    gauge: &IntGauge,
+    gauges: &StateGauges,
     partitions: &[u32],
 ) -> Result<Vec<Local>> {
     let start = |&partition: &u32| {
         let (topic, fingerprint) = (plan.changelog.clone(), plan.fingerprint.clone());
-        let changelog = Changelog { topic, partition, fingerprint, snapshot: None, since: 0 };
-        (partition, (State::new(factory), changelog, Share::new(gauge), Vec::new()))
+        let changelog =
+            Changelog { topic, partition, fingerprint, snapshot: None, since: 0, size: Share::new(&gauges.bytes) };
+        (partition, (State::new(factory), changelog, Share::new(&gauges.entries), Vec::new()))
     };
     let mut restoring: BTreeMap<u32, _> = partitions.iter().map(start).collect();
-    read_all(cx, &mut *cx.log.scan(&plan.changelog, partitions)?, |records| {
+    let take = |records| {
         let records = unseal(&cx.options.keys, stage, &plan.changelog, records)?;
         let Some((state, changelog, share, pieces)) = restoring.get_mut(&records.partition) else { return Ok(()) };
         for record in 0..records.len() {
@@ -68,13 +70,19 @@ pub fn restore(
             }
         }
         share.set(state.entries());
+        changelog.show_size();
         Ok(())
-    })?;
+    };
+    read_watched(cx, &mut *cx.log.scan(&plan.changelog, partitions)?, take, |share| gauges.restored.set(share))?;
     let restored = partitions.iter().filter_map(|partition| restoring.remove(partition));
     Ok(restored.map(|(state, changelog, share, _)| Local::State(state.restored(), changelog, share)).collect())
 }
 
 impl Changelog {
+    fn show_size(&mut self) {
+        self.size.set(self.snapshot.unwrap_or(0) + self.since);
+    }
+
     fn read(&mut self, plan: &StatePlan, bytes: &[u8]) -> Result<Entry> {
         let (head, rows) = frame::decode(bytes)?;
         match (&head, &mut self.snapshot) {
@@ -127,6 +135,7 @@ impl Changelog {
             // Each message also costs a restore about as much as this many bytes.
             self.since += self.write(entry, out)? + 256;
         }
+        self.show_size();
         Ok(())
     }
 
@@ -151,6 +160,7 @@ impl Changelog {
         written.map_err(|error| failure.unwrap_or_else(|| error.into()))?;
         out.commit()?;
         (self.snapshot, self.since) = (Some(size), 0);
+        self.show_size();
         if let Err(error) = cx.log.trim(&self.topic, self.partition, start) {
             tracing::warn!("cannot trim {}, which makes a restore slower: {error}", self.topic);
         }

@@ -1,12 +1,16 @@
 //! The session of a driver: it fences its predecessor, then reads its position, and commits each new one with its rows.
 
+use std::time::{Duration, Instant};
+
 use arrow::array::RecordBatch;
+use prometheus::Counter;
 use serde::{Deserialize, Serialize};
 use tailrace_api::Run;
 use tailrace_engine::plan::StagePlan;
 
 use super::member::{Handler, Intake};
 pub use super::positions::Positions;
+use super::redrive::Redriver;
 pub use super::task::Processor;
 use super::task::{Saved, Task};
 use super::transaction::{Out, Transaction};
@@ -34,6 +38,12 @@ pub struct Driver<'a, 'b> {
     pub(super) revision: String,
     /// As of the start of the run at hand: the session's dead letters, and whether there was no snapshot before.
     pub(super) began: (usize, bool),
+    busy: Counter,
+}
+
+/// The keys of a stream are owned by the driver's one task.
+fn written_partition(plan: &StagePlan, wanted: u32) -> u32 {
+    if plan.segments[0].states().next().is_some() { 0 } else { wanted }
 }
 
 impl<'a> Driver<'a, '_> {
@@ -48,18 +58,39 @@ impl<'a> Driver<'a, '_> {
         cx.retry(group, || {
             cx.log.partitions(&plan.positions)?;
             processor.prepare()?;
-            let transaction = Transaction::new(cx, plan, cx.log.writer(group, &plan.positions)?, processor.waits());
+            let writer = cx.log.writer(group, &plan.positions)?;
+            let transaction = Transaction::new(cx, plan, group, writer, processor.waits());
             let positions = Positions::load(cx, &plan.positions, format!("{group} "))?;
             let mut position: Position = positions.get(POSITION)?.unwrap_or_default();
             position.saved.clock.reopen();
             let (task, revision) = (processor.open(vec![(0, position.saved.clone())], 1)?.remove(0), plan.revision());
-            let mut driver = Driver { transaction, positions, processor, task, position, revision, began: (0, false) };
+            let busy = cx.metrics.busy_seconds.with_label_values(&[&plan.pipeline, &plan.stage, &plan.part(group)]);
+            let mut driver =
+                Driver { transaction, positions, processor, task, position, revision, began: (0, false), busy };
             if let Some(run) = driver.position.running.take() {
                 driver.fail(run, "its driver stopped; the next run makes up for it")?;
             }
+            driver.redrive()?;
             cx.health.clear(group);
             work(&mut driver)
         })
+    }
+
+    fn redrive(&mut self) -> Result<()> {
+        let Transaction { cx, plan, .. } = self.transaction;
+        let Some(mut redriver) = Redriver::open(cx, plan, &plan.segments[0].group, &[0])? else { return Ok(()) };
+        loop {
+            self.processor.refresh(&mut self.transaction)?;
+            let unfinished = redriver.step(&mut self.transaction, |mut again, out| {
+                again.records.partition = written_partition(plan, again.records.partition);
+                self.processor.redo(&mut self.task, again, out)
+            })?;
+            self.commit(Intake::Reading)?;
+            if !unfinished {
+                return Ok(());
+            }
+            cx.stop.sleep(Duration::ZERO)?;
+        }
     }
 
     /// Takes a file's next records through the steps, and tells how many those were.
@@ -74,6 +105,9 @@ impl<'a> Driver<'a, '_> {
                 Some(&record),
                 Meta { offset: line, file: Some(reader.file.clone()), ..self.stamp(time) },
             );
+        }
+        if let Some(observer) = &self.transaction.cx.observer {
+            observer.reading(&reader.file.name, reader.given, reader.size);
         }
         self.process(records, partition)
     }
@@ -96,15 +130,15 @@ impl<'a> Driver<'a, '_> {
 
     /// All go to one partition, so that they keep their order.
     pub fn process(&mut self, records: RecordsBuilder, partition: u32) -> Result<usize> {
-        // The keys of a stream are owned by this one task.
-        let partition = if self.transaction.plan.segments[0].states().next().is_some() { 0 } else { partition };
-        let count = records.len();
+        let (partition, count, began) =
+            (written_partition(self.transaction.plan, partition), records.len(), Instant::now());
         if count > 0 {
             let (health, group) = (&self.transaction.cx.health, &self.transaction.plan.segments[0].group);
             health.compute(group, self.processor.waits(), || {
                 self.processor.refresh(&mut self.transaction)?;
                 self.processor.process(&mut self.task, &records.finish(partition), &mut self.transaction)
             })?;
+            self.busy.inc_by(began.elapsed().as_secs_f64());
         }
         Ok(count)
     }

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, BinaryArray, Int64Array, StringArray};
+use arrow::array::{ArrayRef, AsArray, BinaryArray, Int64Array, RecordBatch, StringArray};
 use arrow::datatypes::Int64Type;
 use serde::{Deserialize, Serialize};
 use tailrace_engine::plan::Link;
 use tailrace_engine::time::{Frontier, Lane, Progress};
-use tailrace_engine::{Cause, Outcome, Rejection, Rows, stable};
+use tailrace_engine::{Cause, Outcome, Rejection, Rows, Tag, stable};
 use tailrace_kafka::LARGEST_MESSAGE;
 
 use super::transaction::Out;
@@ -25,6 +25,8 @@ enum Head {
     Rows {
         side: u8,
         origins: bool,
+        /// As [`Tally::born`](crate::metrics::Tally::born).
+        born: Option<i64>,
     },
     Progress {
         side: u8,
@@ -36,7 +38,7 @@ enum Head {
 
 /// Passes the rows on, except for any that is too large for a message.
 pub fn send(link: &Link, rows: &Rows, records: &Records, out: &mut dyn Out) -> Result<Outcome> {
-    let head = Head::Rows { side: link.side, origins: link.by.is_none() };
+    let head = Head::Rows { side: link.side, origins: link.by.is_none(), born: out.tally().born };
     let (mut sent, mut parts) = (rows.clone(), Vec::new());
     match &link.by {
         None => {
@@ -68,11 +70,29 @@ pub fn send(link: &Link, rows: &Rows, records: &Records, out: &mut dyn Out) -> R
                 [_, _, ..] if message.len() > USUAL_MESSAGE => {
                     waiting.extend(positions.chunks(positions.len().div_ceil(message.len() / USUAL_MESSAGE + 1)).rev());
                 }
-                _ => out.send(&Message::new(&link.topic, *partition, &message))?,
+                _ => {
+                    out.tally().bytes_out += if link.by.is_none() { message.len() } else { 0 };
+                    out.send(&Message::new(&link.topic, *partition, &message))?;
+                }
             }
         }
     }
     Ok(Outcome { rows: rows.clone(), rejected })
+}
+
+/// One row that has arrived, as a message again.
+pub fn single(batch: RecordBatch, tag: Tag, records: &Records) -> Result<Vec<u8>> {
+    let mut rows = Rows { batch, tags: vec![tag] };
+    rows.batch = widen(&rows.batch, origins(&rows, records))?;
+    frame::encode(&Head::Rows { side: 0, origins: true, born: None }, Some(&rows))
+}
+
+/// The rows in a message, if it has any.
+pub fn rows_in(message: &[u8]) -> Result<Option<Rows>> {
+    Ok(match frame::decode(message)? {
+        (Head::Rows { origins: true, .. }, Some(rows)) => Some(Rows { batch: narrow::<4>(&rows.batch)?.0, ..rows }),
+        (_, rows) => rows,
+    })
 }
 
 fn origins(rows: &Rows, records: &Records) -> [(&'static str, ArrayRef); 4] {
@@ -103,14 +123,15 @@ pub struct Arrival {
 
 /// Opens a batch of messages. The watermarks among them count only once all their rows are processed, which is safe,
 /// and lets the rows of many small messages be one batch.
-pub fn receive(messages: &Records, typed: bool, frontier: &mut Frontier) -> Result<Vec<Arrival>> {
+pub fn receive(messages: &Records, typed: bool, frontier: &mut Frontier, out: &mut dyn Out) -> Result<Vec<Arrival>> {
     let mut sides: [(Vec<Rows>, Vec<Meta>, bool); 2] = Default::default();
     for (message, meta) in messages.meta.iter().enumerate() {
         match frame::decode(messages.payload(message).unwrap_or_default())? {
             (Head::Progress { side, lane, lanes, progress }, _) => {
                 frontier.update(Lane { side, index: lane, count: lanes }, progress)
             }
-            (Head::Rows { side: side @ 0..=1, origins }, Some(rows)) => {
+            (Head::Rows { side: side @ 0..=1, origins, born }, Some(rows)) => {
+                out.tally().include(born);
                 let (parts, metas, has_origins) = &mut sides[usize::from(side)];
                 metas.extend(std::iter::repeat_n(meta.clone(), rows.len()));
                 parts.push(rows);

@@ -4,12 +4,14 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use prometheus::Counter;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tailrace_engine::plan::{History, StagePlan, Start};
 use tailrace_kafka::Report;
 
 use super::meter::Meter;
 use super::positions::Positions;
+use super::redrive::{Again, Redriver};
 use super::seal::unseal;
 use super::start::{Beginning, Starter};
 use super::transaction::{Out, Transaction};
@@ -54,6 +56,14 @@ pub trait Handler {
 
     /// Tells how many rows the records held.
     fn process(&mut self, task: &mut Self::Task, records: &Records, out: &mut dyn Out) -> Result<usize>;
+
+    /// Takes the records of dead letters. It must not commit.
+    fn redo(&mut self, task: &mut Self::Task, again: Again, out: &mut dyn Out) -> Result<()>;
+
+    /// As [`Report::slowest`].
+    fn slowest(&mut self) -> Option<u16> {
+        None
+    }
 
     /// Lets time pass. Tells whether it has done all that is due.
     fn turn(&mut self, _task: &mut Self::Task, _intake: Intake, _out: &mut dyn Out) -> Result<bool> {
@@ -114,6 +124,9 @@ struct Session<'a, H: Handler> {
     /// Records since the last commit.
     load: usize,
     meter: Meter,
+    busy: Counter,
+    /// For as long as dead letters go through again.
+    redriver: Option<Redriver<'a>>,
 }
 
 pub fn run<H: Handler>(cx: &Context, plan: &StagePlan, subscription: &Subscription, handler: &mut H) -> Result<()> {
@@ -122,7 +135,7 @@ pub fn run<H: Handler>(cx: &Context, plan: &StagePlan, subscription: &Subscripti
         cx.log.partitions(topic)?;
         handler.prepare()?;
         let member = cx.log.join(group, &cx.options.member, topic, handler.batch())?;
-        let transaction = Transaction::new(cx, plan, member, handler.waits());
+        let transaction = Transaction::new(cx, plan, group, member, handler.waits());
         let mut session = Session {
             subscription,
             handler,
@@ -131,6 +144,8 @@ pub fn run<H: Handler>(cx: &Context, plan: &StagePlan, subscription: &Subscripti
             slots: BTreeMap::new(),
             load: 0,
             meter: Meter::default(),
+            busy: cx.metrics.busy_seconds.with_label_values(&[&plan.pipeline, &plan.stage, &plan.part(group)]),
+            redriver: None,
         };
         let result = session.work();
         if !matches!(result, Err(Error::Fault(_))) {
@@ -161,6 +176,7 @@ impl<H: Handler> Session<'_, H> {
                     self.commit()?;
                     self.slots.retain(|partition, _| !partitions.contains(partition));
                     self.transaction.writer.release(&partitions)?;
+                    self.begin_redrive()?;
                     continue;
                 }
                 Event::Fetched(mut fetched) => {
@@ -186,6 +202,7 @@ impl<H: Handler> Session<'_, H> {
             // More workers would not shorten the wait for a sink or an API that is down.
             if busy && faults == cx.metrics.faults.get() {
                 self.meter.fresh.seconds += began.elapsed().as_secs_f32();
+                self.busy.inc_by(began.elapsed().as_secs_f64());
             }
             if caught_up {
                 self.commit()?;
@@ -198,7 +215,7 @@ impl<H: Handler> Session<'_, H> {
     fn turn(&mut self, fetched: Vec<Fetched>, ended: bool) -> Result<bool> {
         self.handler.refresh(&mut self.transaction)?;
         fetched.into_iter().try_for_each(|fetched| self.process(fetched))?;
-        let mut settled = true;
+        let mut settled = !self.redrive()?;
         for (&partition, slot) in &mut self.slots {
             let mut intake = if ended { Intake::Ended } else { slot.intake };
             // Its records may have come while this member was busy or stopped, and that is no silence.
@@ -216,6 +233,25 @@ impl<H: Handler> Session<'_, H> {
             }
         }
         Ok(settled)
+    }
+
+    /// For the partitions that it now holds. No transaction may be open.
+    fn begin_redrive(&mut self) -> Result<()> {
+        let (Transaction { cx, plan, .. }, held) = (&self.transaction, Vec::from_iter(self.slots.keys().copied()));
+        self.redriver = Redriver::open(cx, plan, self.subscription.group, &held)?;
+        Ok(())
+    }
+
+    /// Tells whether dead letters are left.
+    fn redrive(&mut self) -> Result<bool> {
+        let Some(mut redriver) = self.redriver.take() else { return Ok(false) };
+        let unfinished = redriver.step(&mut self.transaction, |again, out| match self.slots.get_mut(&again.owner) {
+            Some(slot) => self.handler.redo(&mut slot.task, again, out),
+            None => Ok(()),
+        })?;
+        self.redriver = unfinished.then_some(redriver);
+        self.transaction.touch();
+        Ok(unfinished)
     }
 
     fn process(&mut self, Fetched { records, next, at_end }: Fetched) -> Result<()> {
@@ -239,7 +275,8 @@ impl<H: Handler> Session<'_, H> {
         if !self.transaction.is_open() {
             return Ok(());
         }
-        let report = Report { memory: self.transaction.cx.health.memory(), ..self.meter.report(Instant::now()) };
+        let (memory, slowest) = (self.transaction.cx.metrics.memory.get() as f32, self.handler.slowest());
+        let report = Report { memory, slowest, ..self.meter.report(Instant::now()) };
         for (&partition, slot) in &mut self.slots {
             let position =
                 Position { offset: slot.offset, saved: self.handler.seal(&mut slot.task, &mut self.transaction)? };
@@ -247,7 +284,9 @@ impl<H: Handler> Session<'_, H> {
                 positions.set(&mut self.transaction, &partition.to_string(), &position)?;
             }
             slot.deadline = self.handler.deadline(&slot.task);
-            self.transaction.writer.mark(partition, slot.offset.max(0), Report { deadline: slot.deadline, ..report });
+            // A stage does not go to sleep over its dead letters.
+            let deadline = self.redriver.as_ref().map(|_| 0).or(slot.deadline);
+            self.transaction.writer.mark(partition, slot.offset.max(0), Report { deadline, ..report });
         }
         self.transaction.commit()?;
         self.load = 0;
@@ -291,7 +330,8 @@ impl<H: Handler> Session<'_, H> {
             self.transaction.writer.pause(*partition)?;
         }
         cx.health.clear(group);
-        self.commit()
+        self.commit()?;
+        self.begin_redrive()
     }
 
     /// The next records of each partition that is still in its history. One whose history has ended goes on in the topic.

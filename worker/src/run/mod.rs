@@ -8,15 +8,19 @@ pub mod driver;
 mod exec;
 mod fetch;
 pub mod journal;
-mod link;
+pub mod letter;
+pub mod link;
 pub mod member;
 mod meter;
 mod output;
 mod positions;
 mod recall;
+pub mod redrive;
+mod rejects;
 mod runs;
 mod seal;
 mod start;
+mod stopwatch;
 mod tables;
 mod task;
 pub mod transaction;
@@ -65,6 +69,7 @@ fn run_stage(cx: &Context, plan: &StagePlan, mut uploads: Option<Uploads>) -> Re
     let wanted =
         |topic: Option<&str>| cx.options.drain.is_empty() || cx.options.drain.iter().any(|t| Some(&**t) == topic);
     let mut parts: Vec<(&str, Work)> = Vec::new();
+    cx.metrics.introduce(plan);
     for segment in plan.segments.iter().filter(|segment| wanted(segment.input.topic())) {
         let uploads = uploads.take();
         parts.push((&segment.group, Box::new(move || run_segment(cx, plan, segment, uploads))));

@@ -88,6 +88,7 @@ impl<'a> RowWriter<'a> {
         let by_key = *kind == OutputKind::Kafka
             || (*kind == OutputKind::Delivery && *changes == Changes::None && !key.is_empty());
         let (mut value, mut key, mut rejected) = (Vec::new(), Vec::new(), Vec::new());
+        let (born, mut bytes) = (out.tally().born, 0);
         for (row, tag) in rows.tags.iter().enumerate().filter(|(row, _)| outdated.as_ref().is_none_or(|all| !all[*row]))
         {
             let record = tag.record.map(|record| record as usize);
@@ -130,10 +131,16 @@ impl<'a> RowWriter<'a> {
             let partition = (!by_key || key.is_none()).then_some(records.partition);
             let origin = match record.filter(|_| *kind == OutputKind::Dataset) {
                 Some(record) => Some(self.origin(&records.meta[record], &mut file)),
+                // So the sink knows how long the row has been under way.
+                None if *kind == OutputKind::Delivery => {
+                    born.map(|born| Meta { sequence: Some(born), ..Meta::default() })
+                }
                 None => (!headers.is_empty()).then(|| Meta { headers: Some(Arc::new(headers)), ..Meta::default() }),
             };
+            bytes += key.map_or(0, <[u8]>::len) + payload.map_or(0, <[u8]>::len);
             out.send(&Message { topic, partition, key, payload, origin: origin.as_ref() })?;
         }
+        out.tally().bytes_out += bytes;
         self.file = file;
         let mut refused =
             rejected.iter().filter(|_| *changes == Changes::None).map(|rejection| rejection.row).peekable();

@@ -26,13 +26,25 @@ pub struct Positions {
 }
 
 /// Gives all of a reader's records to `take`, until it has caught up.
-pub fn read_all(cx: &Context, reader: &mut dyn Reader, mut take: impl FnMut(Records) -> Result<()>) -> Result<()> {
+pub fn read_all(cx: &Context, reader: &mut dyn Reader, take: impl FnMut(Records) -> Result<()>) -> Result<()> {
+    read_watched(cx, reader, take, drop)
+}
+
+/// The same, and tells `watch` how far it has come.
+pub fn read_watched(
+    cx: &Context,
+    reader: &mut dyn Reader,
+    mut take: impl FnMut(Records) -> Result<()>,
+    watch: impl Fn(f64),
+) -> Result<()> {
     while !reader.caught_up() {
+        watch(reader.progress());
         reader.poll(Duration::from_millis(50))?.into_iter().try_for_each(&mut take)?;
         if cx.stop.is_set() {
             return Err(Error::Stopped);
         }
     }
+    watch(1.0);
     Ok(())
 }
 

@@ -8,9 +8,10 @@ use tailrace_engine::time::show;
 
 use super::driver::Driver;
 use super::journal::{self, Marker};
+use super::letter::Letter;
 use super::member::{Handler, Intake};
 use super::recall::Recall;
-use super::transaction::{Letter, Out};
+use super::transaction::Out;
 use crate::format::FileReader;
 use crate::{Result, now};
 

@@ -3,10 +3,11 @@
 use tailrace_engine::Cause;
 use tailrace_engine::plan::Start;
 
+use super::letter::Letter;
 use super::member::Subscription;
 use super::positions::Positions;
 use super::recall::{Backlog, Recall};
-use super::transaction::{Letter, Out};
+use super::transaction::Out;
 use crate::{Context, Result};
 
 pub struct Starter<'a> {

@@ -7,10 +7,11 @@ use tailrace_engine::{Table, Tables};
 
 use super::chain::{mark_deleted, number};
 use super::driver::BATCH_BYTES;
+use super::letter::Letter;
 use super::positions::read_all;
 use super::recall::Recall;
 use super::seal::unseal;
-use super::transaction::{Letter, Out};
+use super::transaction::Out;
 use crate::format::Decoder;
 use crate::log::{Meta, Reader, Records, RecordsBuilder};
 use crate::metrics::Share;

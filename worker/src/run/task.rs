@@ -1,5 +1,7 @@
 //! One partition's time and state, and how they move.
 
+use std::time::Instant;
+
 use serde::{Deserialize, Serialize};
 use tailrace_api::EventTime;
 use tailrace_engine::plan::Input;
@@ -11,9 +13,10 @@ use super::chain::{Chain, Source, Step};
 use super::changelog::{self, Changelog};
 use super::link::{self, Arrival};
 use super::member::{Handler, Intake};
+use super::redrive::Again;
 use super::transaction::Out;
 use crate::log::Records;
-use crate::metrics::Share;
+use crate::metrics::{Share, Watermark};
 use crate::{Context, Result, now};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -40,6 +43,7 @@ pub struct Task {
     /// What has come out of the last step, and what the readers have been told.
     progress: Progress,
     told: Progress,
+    shown: Watermark,
 }
 
 /// Runs a chain of steps for each partition.
@@ -89,7 +93,9 @@ impl<'a> Processor<'a> {
         let (mut watermark, none) = (task.applied, Records::none(task.lane.index));
         for index in 0..task.locals.len() {
             let Local::State(state, ..) = &mut task.locals[index] else { continue };
+            let began = Instant::now();
             let rows = state.advance(watermark)?;
+            self.chain.stopwatch.charge(index, began);
             if watermark != END {
                 watermark = watermark.saturating_sub(state.delay());
             }
@@ -165,13 +171,14 @@ impl Handler for Processor<'_> {
         let partitions: Vec<u32> = saved.iter().map(|(partition, _)| *partition).collect();
         let task = |(index, saved)| {
             let (progress, told) = Default::default();
-            Task { lane: Lane { side: 0, index, count }, saved, locals: Vec::new(), applied: DAWN, progress, told }
+            let (lane, shown) = (Lane { side: 0, index, count }, self.cx.metrics.watermarks.add(self.chain.plan));
+            Task { lane, saved, locals: Vec::new(), applied: DAWN, progress, told, shown }
         };
         let mut tasks: Vec<Task> = saved.into_iter().map(task).collect();
         for step in &self.chain.steps {
             let locals: Vec<Local> = match step {
-                Step::State(plan, factory, gauge) => {
-                    changelog::restore(self.cx, self.chain.plan, plan, factory, gauge, &partitions)?
+                Step::State(plan, factory, gauges) => {
+                    changelog::restore(self.cx, self.chain.plan, plan, factory, gauges, &partitions)?
                 }
                 Step::Combine(aggregate) => partitions.iter().map(|_| Local::Combiner(aggregate.combiner())).collect(),
                 _ => partitions.iter().map(|_| Local::None).collect(),
@@ -186,25 +193,42 @@ impl Handler for Processor<'_> {
         self.chain.clock.set(time);
         let segment = self.chain.segment;
         let is_source = self.chain.plan.segments[0].group == segment.group;
-        let mut run = |task: &mut Task, rows: tailrace_engine::Rows, source: Source| {
+        out.tally().bytes_in += if is_source { records.bytes() } else { 0 };
+        let mut run = |task: &mut Task, rows: tailrace_engine::Rows, source: Source, out: &mut dyn Out| {
             task.saved.clock.hear(time);
             let count = rows.len();
-            out.count(if is_source { count } else { 0 }, 0);
+            out.tally().records_in += if is_source { count } else { 0 };
             self.chain.run(0, rows, source, task, out).map(|()| count)
         };
         let Input::Link { typed, .. } = segment.input else {
-            return run(task, records.rows()?, Source { records, typed: None, side: 0 });
+            out.tally().include(records.born());
+            return run(task, records.rows()?, Source { records, typed: None, side: 0 }, out);
         };
         let mut count = 0;
-        for Arrival { rows, records, side } in link::receive(records, typed, &mut task.saved.frontier)? {
+        for Arrival { rows, records, side } in link::receive(records, typed, &mut task.saved.frontier, out)? {
             let batch = rows.batch.clone();
-            count += run(task, rows, Source { records: &records, typed: typed.then_some(&batch), side })?;
+            count += run(task, rows, Source { records: &records, typed: typed.then_some(&batch), side }, out)?;
         }
         Ok(count)
     }
 
+    fn redo(&mut self, task: &mut Task, again: Again, out: &mut dyn Out) -> Result<()> {
+        let (records, batch) = (again.records, self.batch());
+        self.chain.written = again.written;
+        let result = (0..records.len()).step_by(batch).try_for_each(|start| {
+            self.process(task, &records.slice(start, batch.min(records.len() - start)), out).map(drop)
+        });
+        self.chain.written.clear();
+        result
+    }
+
+    fn slowest(&mut self) -> Option<u16> {
+        self.chain.stopwatch.slowest()
+    }
+
     fn turn(&mut self, task: &mut Task, intake: Intake, out: &mut dyn Out) -> Result<bool> {
         let input = self.input_progress(task, intake);
+        task.shown.set((!input.idle).then_some(input.watermark));
         if task.applied < input.watermark {
             self.chain.clock.set(now());
             self.advance(task, input.watermark, out)?;
@@ -239,8 +263,10 @@ impl Handler for Processor<'_> {
                     )?;
                 }
                 Local::State(state, changelog, share) => {
+                    let began = Instant::now();
                     share.set(state.entries());
                     changelog.append(self.cx, state, out)?;
+                    self.chain.stopwatch.charge(index, began);
                 }
                 Local::None => {}
             }

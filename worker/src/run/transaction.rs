@@ -2,80 +2,16 @@
 
 use std::time::Instant;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
-use serde_json::json;
 use tailrace_api::Run;
-use tailrace_engine::plan::{LARGEST_RECORD, StagePlan};
-use tailrace_engine::protect::Key;
-use tailrace_engine::{Cause, time};
+use tailrace_engine::Cause;
+use tailrace_engine::plan::StagePlan;
 
 use super::journal::Marker;
+use super::letter::Letter;
 use super::seal::{own_key, seal};
-use crate::log::{Message, Meta, Records, Writer};
+use crate::log::{Message, Meta, Writer};
+use crate::metrics::Tally;
 use crate::{Context, Result, now};
-
-/// The version of the dead letters' format.
-const VERSION: u32 = 1;
-
-/// A dead letter.
-pub struct Letter {
-    pub step: String,
-    pub cause: Cause,
-    pub reason: String,
-    pub origin: serde_json::Value,
-    pub record: Option<Vec<u8>>,
-}
-
-impl Letter {
-    pub fn new(step: &str, cause: Cause, reason: String) -> Self {
-        Self { step: step.into(), cause, reason, origin: json!({}), record: None }
-    }
-
-    /// Adds a record's bytes and where it came from: a topic, or else a file.
-    pub fn about(mut self, topic: Option<&str>, records: &Records, record: usize) -> Self {
-        let Meta { offset, file, .. } = &records.meta[record];
-        self.origin = match topic {
-            Some(topic) => json!({"topic": topic, "partition": records.partition, "offset": offset}),
-            None => json!({"line": offset}),
-        };
-        let text = |bytes: &[u8]| String::from_utf8_lossy(&bytes[..bytes.len().min(LARGEST_RECORD / 16)]).into_owned();
-        let header = file.as_ref().and_then(|file| file.header.as_deref()).map(text);
-        let more = [
-            ("file", file.as_ref().map(|file| file.name.clone())),
-            ("header", header),
-            ("key", records.key(record).map(text)),
-        ];
-        for (name, value) in more.into_iter().filter_map(|(name, value)| Some((name, value?))) {
-            self.origin[name] = value.into();
-        }
-        Self { record: records.payload(record).map(Vec::from), ..self }
-    }
-
-    /// With a key, all that could show a value is in the one field `sealed`.
-    fn to_json(&self, plan: &StagePlan, key: Option<&Key>) -> Vec<u8> {
-        let reason: String = self.reason.chars().take(2000).collect();
-        let mut letter = json!({
-            "version": VERSION, "time": time::show(now()), "pipeline": plan.pipeline, "stage": plan.stage,
-            "step": self.step, "cause": self.cause.name(), "reason": reason, "origin": self.origin,
-        });
-        if let Some(record) = &self.record {
-            let kept = &record[..record.len().min(LARGEST_RECORD)];
-            match str::from_utf8(kept) {
-                Ok(text) => letter["record"] = text.into(),
-                Err(_) => letter["record_base64"] = BASE64_STANDARD.encode(kept).into(),
-            }
-            if kept.len() < record.len() {
-                letter["truncated"] = true.into();
-            }
-        }
-        if let Some((key, fields)) = key.zip(letter.as_object_mut()) {
-            let names = ["reason", "origin", "record", "record_base64"].into_iter();
-            let hidden: serde_json::Value = names.filter_map(|name| Some((name, fields.shift_remove(name)?))).collect();
-            letter["sealed"] = key.seal_text(&plan.dead_letters, hidden.to_string().as_bytes()).into();
-        }
-        letter.to_string().into_bytes()
-    }
-}
 
 /// A message that is sent later.
 pub struct Held {
@@ -101,8 +37,7 @@ impl Held {
 #[derive(Default)]
 struct Pending {
     since: Option<Instant>,
-    records_in: usize,
-    records_out: usize,
+    tally: Tally,
     letters: Vec<(Cause, Vec<u8>)>,
     shown: Vec<(String, Vec<u8>, bool)>,
     held: Vec<Held>,
@@ -115,6 +50,8 @@ pub struct Transaction<'a, W: ?Sized> {
     pub writer: Box<W>,
     /// Keeps messages back until the commit, so that no transaction is open at the broker while a step waits.
     holds: bool,
+    /// Whether its commits are the last that a record meets in its stage.
+    is_last: bool,
     pending: Pending,
     /// Of the run at hand.
     pub marker: Option<Marker>,
@@ -128,7 +65,7 @@ pub trait Out {
     fn send(&mut self, message: &Message) -> Result<()>;
     fn dead_letter(&mut self, letter: &Letter) -> Result<()>;
     fn show(&mut self, name: &str, row: &[u8], retract: bool);
-    fn count(&mut self, records_in: usize, records_out: usize);
+    fn tally(&mut self) -> &mut Tally;
     /// Says that there is something to commit.
     fn touch(&mut self);
     /// Commits what was sent. Positions move only if they were sent too.
@@ -136,8 +73,9 @@ pub trait Out {
 }
 
 impl<'a, W: Writer + ?Sized> Transaction<'a, W> {
-    pub fn new(cx: &'a Context, plan: &'a StagePlan, writer: Box<W>, holds: bool) -> Self {
-        Self { cx, plan, writer, holds, pending: Pending::default(), marker: None, letters: 0 }
+    pub fn new(cx: &'a Context, plan: &'a StagePlan, group: &str, writer: Box<W>, holds: bool) -> Self {
+        let is_last = plan.groups().last() == Some(group);
+        Self { cx, plan, writer, holds, is_last, pending: Pending::default(), marker: None, letters: 0 }
     }
 
     pub fn is_open(&self) -> bool {
@@ -214,10 +152,9 @@ impl<W: Writer + ?Sized> Out for Transaction<'_, W> {
         self.pending.shown.push((name.into(), row.into(), retract));
     }
 
-    fn count(&mut self, records_in: usize, records_out: usize) {
+    fn tally(&mut self) -> &mut Tally {
         self.touch();
-        self.pending.records_in += records_in;
-        self.pending.records_out += records_out;
+        &mut self.pending.tally
     }
 
     fn touch(&mut self) {
@@ -226,20 +163,21 @@ impl<W: Writer + ?Sized> Out for Transaction<'_, W> {
 
     fn commit(&mut self) -> Result<()> {
         self.release(None)?;
-        let (pending, metrics, StagePlan { pipeline, stage, .. }) =
-            (std::mem::take(&mut self.pending), &self.cx.metrics, self.plan);
+        let (pending, metrics) = (std::mem::take(&mut self.pending), &self.cx.metrics);
         let began = Instant::now();
         pending.held.iter().try_for_each(|held| self.writer.send(&held.message()))?;
         self.writer.commit()?;
-        metrics.commit_seconds.with_label_values(&[pipeline, stage]).observe(began.elapsed().as_secs_f64());
-        metrics.records_in.with_label_values(&[pipeline, stage]).inc_by(pending.records_in as u64);
-        metrics.records_out.with_label_values(&[pipeline, stage]).inc_by(pending.records_out as u64);
+        let latency =
+            pending.tally.born.filter(|_| self.is_last).map(|born| now().saturating_sub(born).max(0) as f64 / 1e6);
+        metrics.time_commit(self.plan, began.elapsed().as_secs_f64(), latency);
+        metrics.count(self.plan, &pending.tally);
+        self.cx.health.count(pending.tally.records_in);
         for (cause, letter) in &pending.letters {
-            metrics.dead_letters.with_label_values(&[pipeline, stage, cause.name()]).inc();
+            metrics.count_letters(self.plan, *cause, 1);
             self.cx.observer.iter().for_each(|observer| observer.dead_letter(letter));
         }
         for (name, row, retract) in &pending.shown {
-            self.cx.observer.iter().for_each(|observer| observer.row(pipeline, name, row, *retract));
+            self.cx.observer.iter().for_each(|observer| observer.row(&self.plan.pipeline, name, row, *retract));
         }
         Ok(())
     }

@@ -27,8 +27,8 @@ fn watch_memory(cx: &Context, done: impl Fn() -> bool) -> Result<()> {
         let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
         let kibibytes: Option<u64> =
             status.lines().find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next()?.parse().ok());
-        cx.health.set_memory((kibibytes.unwrap_or(0) << 10) as f32 / limit as f32);
-        if cx.health.memory() > 0.85 {
+        cx.metrics.memory.set((kibibytes.unwrap_or(0) << 10) as f64 / limit as f64);
+        if cx.metrics.memory.get() > 0.85 {
             let held = cx.metrics.largest_states();
             cx.stop.set();
             return Err(Error::Fatal(format!(

@@ -9,13 +9,18 @@ mod mysql;
 mod postgres;
 mod webhook;
 
+use std::time::Instant;
+
+use prometheus::Counter;
 use serde::{Deserialize, Serialize};
 use tailrace_engine::Rejection;
-use tailrace_engine::plan::{Delivery, StagePlan, Start, Target};
+use tailrace_engine::plan::{Changes, Delivery, Op, StagePlan, Start, Target};
 
-use crate::log::Records;
+use crate::log::{Message, Records};
+use crate::run::letter::Letter;
 use crate::run::member::{self, Handler, Subscription};
-use crate::run::transaction::{Letter, Out};
+use crate::run::redrive::{Again, Ticket};
+use crate::run::transaction::Out;
 use crate::{Context, Result, now};
 
 /// What is stored with a partition's position.
@@ -57,6 +62,9 @@ struct Feeder<'a> {
     cx: &'a Context,
     delivery: &'a Delivery,
     sink: Box<dyn Sink + 'a>,
+    /// Whether no later row can have replaced one that is sent again.
+    appends: bool,
+    seconds: Counter,
 }
 
 pub fn deliver(cx: &Context, plan: &StagePlan, delivery: &Delivery) -> Result<()> {
@@ -69,11 +77,16 @@ pub fn deliver(cx: &Context, plan: &StagePlan, delivery: &Delivery) -> Result<()
         Target::Mysql(table) => Box::new(mysql::Mysql::new(cx, topic, table)?),
         Target::Cassandra(table) => Box::new(cassandra::Cassandra::new(cx, table)?),
     };
+    let mut steps = plan.segments.iter().flat_map(|segment| &segment.steps);
+    let appends = steps.any(|step| {
+        matches!(&step.op, Op::Write(to) if to.topic == *topic && to.changes == Changes::None && to.key.is_empty())
+    });
+    let seconds = cx.metrics.step_seconds.with_label_values(&[&plan.pipeline, &plan.stage, &delivery.label()]);
     member::run(
         cx,
         plan,
         &Subscription { group, topic, start: Start::Earliest, history: None },
-        &mut Feeder { cx, delivery, sink },
+        &mut Feeder { cx, delivery, sink, appends, seconds },
     )
 }
 
@@ -101,11 +114,14 @@ impl Handler for Feeder<'_> {
 
     fn process(&mut self, saved: &mut Saved, rows: &Records, out: &mut dyn Out) -> Result<usize> {
         let (mut reported, mut broken) = (foldhash::HashSet::default(), None);
-        let result = self.cx.retry(&self.delivery.group, || {
-            self.sink.deliver(rows, saved, &mut |refused| {
+        let Delivery { group, topic, .. } = self.delivery;
+        let result = self.cx.retry(group, || {
+            let began = Instant::now();
+            let delivered = self.sink.deliver(rows, saved, &mut |refused| {
                 let mut new = refused.into_iter().filter(|refusal| reported.insert(refusal.row)).map(
                     |Rejection { row, cause, reason }| {
-                        Letter::new("sink", cause, reason).about(Some(&self.delivery.topic), rows, row as usize)
+                        let ticket = Ticket::new(group, rows.partition, rows, row as usize).filter(|_| self.appends);
+                        Letter { ticket, ..Letter::new("sink", cause, reason).about(Some(topic), rows, row as usize) }
                     },
                 );
                 // A fault of the log is not the sink's to retry: it ends the session.
@@ -114,9 +130,21 @@ impl Handler for Feeder<'_> {
                     broken = Some(error);
                     crate::Error::Stopped
                 })
-            })
+            });
+            self.seconds.inc_by(began.elapsed().as_secs_f64());
+            delivered
         });
+        out.tally().include(rows.born());
         broken.map_or(result, Err).map(|()| rows.len())
+    }
+
+    /// The rows go to the end of the sink's topic, because a database passes over offsets that it has had.
+    fn redo(&mut self, _: &mut Saved, Again { records, .. }: Again, out: &mut dyn Out) -> Result<()> {
+        (0..records.len()).try_for_each(|row| {
+            let message =
+                Message::new(&self.delivery.topic, records.partition, records.payload(row).unwrap_or_default());
+            out.send(&Message { key: records.key(row), ..message })
+        })
     }
 
     fn seal(&mut self, saved: &mut Saved, _: &mut dyn Out) -> Result<Saved> {

@@ -25,7 +25,8 @@ impl Scaler for Tailrace {
             .partitions
             .iter()
             .map(|at| Partition { end: at.end as i64, committed: Some(at.committed.round() as i64) });
-        let input = Input { partitions: partitions.collect(), cost: Some(1.0 / CAPACITY), records: None };
+        let input =
+            Input { partitions: partitions.collect(), cost: Some(1.0 / CAPACITY), records: None, slowest: None };
         self.history.retain(|old| old.time > time - patience(&scaling) - 10.0);
         self.history.push(Sample { time, inputs: vec![input], ..Sample::default() });
         let situation = Situation {

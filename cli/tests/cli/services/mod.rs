@@ -13,6 +13,7 @@ mod outside;
 mod protection;
 mod proxy;
 mod pulls;
+mod redrive;
 mod registry;
 mod samples;
 mod secured;
@@ -180,6 +181,11 @@ impl Deployment {
 
     fn trigger(&self, stage: &str) {
         self.desk.tailrace(&format!("trigger {stage} --kafka {} --namespace {}", servers(), self.name)).ok();
+    }
+
+    /// `args` start with what to show.
+    fn tail(&self, args: &str) -> Vec<Value> {
+        self.desk.tailrace(&format!("-n {} tail {args} --filename . --kafka {}", self.name, servers())).rows()
     }
 
     fn internal(&self, name: &str) -> String {

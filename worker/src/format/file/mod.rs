@@ -59,6 +59,8 @@ pub struct FileReader {
     pub oversize: Option<i64>,
     /// The bytes of all its records, unpacked.
     pub size: u64,
+    /// Those that it has given so far.
+    pub given: u64,
     cuts: Peekable<Cuts>,
 }
 
@@ -98,7 +100,13 @@ impl FileReader {
             }
         };
         let (oversize, size, style) = (survey.oversize, survey.size, survey.conclude(plan, style)?.text());
-        Ok(Self { file: Arc::new(File { name: name.into(), header, style }), oversize, size, cuts: cuts.peekable() })
+        Ok(Self {
+            file: Arc::new(File { name: name.into(), header, style }),
+            oversize,
+            size,
+            given: 0,
+            cuts: cuts.peekable(),
+        })
     }
 
     pub fn has_more(&mut self) -> bool {
@@ -108,7 +116,9 @@ impl FileReader {
     /// The next record and the line on which it starts.
     pub fn read(&mut self) -> crate::Result<Option<Cut>> {
         let failure = |error| crate::Error::Fault(format!("cannot read {}: {error}", self.file.name));
-        self.cuts.next().transpose().map_err(failure)
+        let cut = self.cuts.next().transpose().map_err(failure)?;
+        self.given += cut.as_ref().map_or(0, |(_, record)| record.len() as u64);
+        Ok(cut)
     }
 }
 

@@ -4,5 +4,5 @@ mod client;
 mod read;
 mod write;
 
-pub use read::WireDecoder;
+pub use read::{OwnDecoder, WireDecoder};
 pub use write::WireEncoder;

@@ -8,7 +8,7 @@ use apache_avro::reader::datum::GenericDatumReader;
 use apache_avro::schema::ResolvedSchema;
 use foldhash::HashMap;
 use prost_reflect::FileDescriptor;
-use tailrace_api::SchemaRegistry;
+use tailrace_api::{Format, SchemaRegistry};
 use tailrace_engine::plan::LARGEST_RECORD;
 
 use super::client::{Registered, Registry};
@@ -82,6 +82,24 @@ impl Known {
                 })
             }
         })
+    }
+}
+
+/// Reads the messages that were written under one schema, without its registry.
+pub struct OwnDecoder(Known);
+
+impl OwnDecoder {
+    pub fn new(format: Format, schema: &str) -> Result<Self, String> {
+        Ok(Self(match format {
+            Format::Avro => Known::Avro(vec![Schema::parse_str(schema).map_err(|error| error.to_string())?]),
+            Format::Protobuf => Known::Protobuf(protobuf::compile(schema, [])?),
+            _ => Known::Json,
+        }))
+    }
+
+    pub fn json(&self, message: &[u8]) -> Option<Vec<u8>> {
+        let mut json = Vec::new();
+        self.0.reader().ok()?(framed(message)?.1, &mut json).ok().map(|()| json)
     }
 }
 

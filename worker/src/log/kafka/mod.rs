@@ -150,6 +150,10 @@ impl Reader for Scan {
     fn caught_up(&self) -> bool {
         Scan::caught_up(self)
     }
+
+    fn progress(&self) -> f64 {
+        Scan::progress(self)
+    }
 }
 
 /// The messages of one poll, by partition.

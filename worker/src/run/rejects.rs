@@ -1,0 +1,91 @@
+//! Makes dead letters of the rows that a batch loses on its way through a chain.
+
+use foldhash::HashSet;
+use tailrace_engine::plan::{Input, LARGEST_RECORD, Op};
+use tailrace_engine::{Cause, Rejection, Rows, Tag};
+use tailrace_kafka::Bytes;
+
+use super::chain::{Chain, Source};
+use super::letter::Letter;
+use super::link;
+use super::redrive::Ticket;
+use super::transaction::Out;
+use crate::Result;
+use crate::format::row_json;
+
+pub struct Rejects<'a> {
+    source: Source<'a>,
+    owner: u32,
+    /// The records that had become several rows when some row was rejected. To take one again would double the others.
+    split: HashSet<u32>,
+}
+
+impl<'a> Rejects<'a> {
+    pub fn new(source: Source<'a>, owner: u32) -> Self {
+        Self { source, owner, split: HashSet::default() }
+    }
+
+    /// `rows` are those that the step was given.
+    pub fn report(
+        &mut self,
+        chain: &Chain,
+        step: usize,
+        rows: &Rows,
+        rejected: Vec<Rejection>,
+        out: &mut dyn Out,
+    ) -> Result<()> {
+        if !rejected.is_empty() {
+            let mut seen = HashSet::default();
+            self.split.extend(rows.tags.iter().filter_map(|tag| tag.record).filter(|record| !seen.insert(*record)));
+        }
+        for Rejection { row, cause, reason } in rejected {
+            let tag = rows.tags[row as usize];
+            // A removal fails where the row that it takes back failed, and that is a dead letter already.
+            // But it may come too late for a row that was in time.
+            let reason = match (tag.retract, cause) {
+                (false, _) => reason,
+                (true, Cause::Late) => {
+                    format!("this row, which was replaced or deleted, cannot be taken back: {reason}")
+                }
+                (true, _) => continue,
+            };
+            let mut letter = Letter::new(&chain.segment.steps[step].label, cause, reason);
+            if let Some(record) = tag.record {
+                letter = letter.about(chain.segment.input.topic(), self.source.records, record as usize);
+                letter.ticket = self.ticket(chain, step, tag, record)?;
+            }
+            match (tag.record, self.source.typed) {
+                (Some(record), Some(typed)) => letter.record = Some(row_json(typed, record as usize)?),
+                (None, _) => letter.record = Some(row_json(&rows.batch, row as usize)?),
+                (Some(_), None) => {}
+            }
+            out.dead_letter(&letter)?;
+        }
+        Ok(())
+    }
+
+    /// A record can go through again only if no state has seen it, and no later record may have replaced it.
+    fn ticket(&self, chain: &Chain, step: usize, tag: Tag, record: u32) -> Result<Option<Ticket>> {
+        let Chain { cx, plan, segment, .. } = *chain;
+        let (passed, is_link) = (&segment.steps[..step], matches!(segment.input, Input::Link { .. }));
+        let is_shuffled = is_link && segment.group != plan.segments[0].group;
+        let is_known = passed.iter().any(|step| matches!(step.op, Op::State(_) | Op::Combine(_)));
+        if !cx.log.is_durable() || plan.keyed_source || is_shuffled || is_known || self.split.contains(&record) {
+            return Ok(None);
+        }
+        let (records, record) = (self.source.records, record as usize);
+        let Some(mut ticket) = Ticket::new(&segment.group, self.owner, records, record) else { return Ok(None) };
+        ticket.written.extend(passed.iter().filter_map(|step| step.op.topic()).map(String::from));
+        ticket.written.extend(chain.written.iter().cloned());
+        ticket.written.sort();
+        ticket.written.dedup();
+        if is_link {
+            let row = match self.source.typed {
+                Some(typed) => typed.slice(record, 1),
+                None => records.slice(record, 1).rows()?.batch,
+            };
+            ticket.frame = Some(Bytes(link::single(row, tag, records)?));
+        }
+        Ok(Some(ticket).filter(|ticket| ticket.frame.as_ref().is_none_or(|frame| frame.0.len() < LARGEST_RECORD)))
+    }
+}
