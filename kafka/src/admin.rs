@@ -73,7 +73,10 @@ fn check(action: &'static str, results: Vec<Result<String, (String, Code)>>, har
 
 impl Admin {
     pub fn new(settings: &Settings) -> Result<Self> {
-        Ok(Self { settings: settings.clone(), probe: Probe::new(settings, "read_uncommitted")? })
+        Ok(Self {
+            settings: settings.clone(),
+            probe: Probe::new(settings, &[("isolation.level", "read_uncommitted")])?,
+        })
     }
 
     pub(crate) fn answer<T>(&self, result: Result<T, KafkaError>) -> Result<T> {
@@ -256,9 +259,11 @@ impl Admin {
         if stale.is_empty() {
             return Ok(());
         }
+        // A request to a coordinator should seldom time out; committed.rs says why.
+        let patient = options().request_timeout(Some(24 * PATIENCE));
         check(
             "delete the group",
-            self.answer(block_on(self.probe.admin()?.delete_groups(&stale, &options())))?,
+            self.answer(block_on(self.probe.admin()?.delete_groups(&stale, &patient)))?,
             Code::GroupIdNotFound,
         )
     }

@@ -14,6 +14,10 @@ use rdkafka::types::RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR as NO_ERROR;
 use crate::probe::Refusals;
 use crate::{PATIENCE, Report};
 
+/// The most that librdkafka allows. It aborts the process if it finds a group's coordinator just after the request for
+/// that has timed out, so a request is rather left unanswered.
+const LONGEST_REQUEST_MS: i32 = 3_600_000;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Commit {
     pub offset: i64,
@@ -35,7 +39,7 @@ pub(crate) fn of_groups(client: &Client<Refusals>, groups: &[&str]) -> BTreeMap<
             let mut request = c::rd_kafka_ListConsumerGroupOffsets_new(name.as_ptr(), null());
             let options =
                 c::rd_kafka_AdminOptions_new(client.native_ptr(), c::rd_kafka_admin_op_t::RD_KAFKA_ADMIN_OP_ANY);
-            c::rd_kafka_AdminOptions_set_request_timeout(options, PATIENCE.as_millis() as i32, std::ptr::null_mut(), 0);
+            c::rd_kafka_AdminOptions_set_request_timeout(options, LONGEST_REQUEST_MS, std::ptr::null_mut(), 0);
             c::rd_kafka_ListConsumerGroupOffsets(client.native_ptr(), &mut request, 1, options, queue);
             c::rd_kafka_AdminOptions_destroy(options);
             c::rd_kafka_ListConsumerGroupOffsets_destroy(request);

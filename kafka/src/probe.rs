@@ -41,6 +41,9 @@ impl ClientContext for Refusals {
 
 impl ConsumerContext for Refusals {}
 
+/// Settings of librdkafka for this consumer alone.
+type Own = &'static [(&'static str, &'static str)];
+
 struct Clients {
     secrets: Vec<(&'static str, String)>,
     consumer: Arc<BaseConsumer<Refusals>>,
@@ -49,15 +52,16 @@ struct Clients {
 
 pub struct Probe {
     settings: Settings,
-    isolation: &'static str,
+    own: Own,
     clients: Mutex<Clients>,
 }
 
 impl Clients {
-    fn new(settings: &Settings, isolation: &str) -> Result<Self> {
+    fn new(settings: &Settings, own: Own) -> Result<Self> {
         let secrets = settings.check().map(|()| settings.secrets())?;
-        let consumer = settings.client().set("isolation.level", isolation).create_with_context(Refusals::default());
-        let consumer = consumer.map_err(|error| match error {
+        let mut config = settings.client();
+        config.extend(own.iter().map(|&(name, value)| (name.into(), value.into())));
+        let consumer = config.create_with_context(Refusals::default()).map_err(|error| match error {
             // Its own text would hold the value.
             KafkaError::ClientConfig(_, _, name, _) => Error::Credentials(format!("{name} is not valid")),
             KafkaError::ClientCreation(why) if settings.tls => Error::Credentials(why),
@@ -68,8 +72,8 @@ impl Clients {
 }
 
 impl Probe {
-    pub fn new(settings: &Settings, isolation: &'static str) -> Result<Self> {
-        Ok(Self { settings: settings.clone(), isolation, clients: Mutex::new(Clients::new(settings, isolation)?) })
+    pub fn new(settings: &Settings, own: Own) -> Result<Self> {
+        Ok(Self { settings: settings.clone(), own, clients: Mutex::new(Clients::new(settings, own)?) })
     }
 
     pub fn consumer(&self) -> Arc<BaseConsumer<Refusals>> {
@@ -96,7 +100,7 @@ impl Probe {
             Err(error) => error,
         };
         if self.clients.lock().secrets != self.settings.secrets() {
-            let renewed = Clients::new(&self.settings, self.isolation)?;
+            let renewed = Clients::new(&self.settings, self.own)?;
             *self.clients.lock() = renewed;
         }
         let servers = self.settings.bootstrap_servers.clone();

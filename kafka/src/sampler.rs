@@ -20,7 +20,10 @@ pub struct Sampler {
 
 impl Sampler {
     pub fn new(settings: &Settings) -> Result<Self> {
-        Ok(Self { probe: Probe::new(settings, "read_committed")?, counts: BTreeMap::new() })
+        // It never joins that group. Without one, librdkafka crashes when a broker is no longer a group's coordinator.
+        let own =
+            &[("isolation.level", "read_committed"), ("group.id", "tailrace.sampler"), ("enable.auto.commit", "false")];
+        Ok(Self { probe: Probe::new(settings, own)?, counts: BTreeMap::new() })
     }
 
     /// How far each partition can be read, which is up to its first open transaction. A topic that does not exist, or
