@@ -4,7 +4,7 @@ use anyhow::Result;
 use chrono::{DateTime, SecondsFormat, Utc};
 use kube::api::{Patch, PatchParams};
 use serde_json::json;
-use tailrace_api::{Pipeline, Span, did_you_mean};
+use tailrace_api::{Pipeline, Redrive, Span, did_you_mean};
 
 use crate::cluster::{self, explain};
 use crate::{misuse, process};
@@ -47,6 +47,13 @@ pub fn main(args: &Args) -> Result<()> {
         let patch =
             json!({"spec": {"redrive": {"until": until, "since": since, "stages": stage.map(|stage| [stage])}}});
         cluster.api::<Pipeline>().patch(name, &PatchParams::default(), &Patch::Merge(patch)).await.map_err(explain)?;
+        let is_recent =
+            |last: &&Redrive| last.until.parse().is_ok_and(|until: DateTime<Utc>| (Utc::now() - until).num_hours() < 1);
+        if let Some(stage) = stage
+            && pipeline.spec.redrive.as_ref().filter(is_recent).is_some_and(|last| last.stages != [stage])
+        {
+            eprintln!("note: this ends the last redrive for the other stages; repeat that if it had not finished");
+        }
         eprintln!("{} restarts and takes its dead letters again. Those that fail anew show in:", args.target);
         eprintln!("  tailrace tail --dead-letters --follow {}", args.target);
         Ok(())

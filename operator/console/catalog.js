@@ -53,24 +53,21 @@ function columnsOf(schema) {
   return columns.map((column) => column.trim().match(/^((?:"[^"]*")+|\S*) ?([^]*)$/).slice(1));
 }
 
-/** @type {(cluster: any, zone: any, dataset: any) => HTMLElement} */
-function details(cluster, { namespace, name: zone }, dataset) {
+/** @type {(zone: any, dataset: any) => HTMLElement} */
+function details({ namespace, name: zone }, dataset) {
   const link = (name) => h("a", { href: route("pipeline", namespace, name) }, name);
   const marks = (name) => ["key", "protected"].filter((mark) => dataset[mark]?.includes(name.replace(/^"|"$/g, ""))).join(", ");
   const columns = (dataset.schema ? columnsOf(dataset.schema) : []).map(([name, type]) => [h("code", {}, name), h("span", { class: "prose" }, type), marks(name)]);
   const sql = `SELECT * FROM ${[zone, dataset.name].map((name) => name.replaceAll("-", "_")).join(".")} LIMIT 100`;
-  return h("div", {},
-    card(
-      [`${zone}/${dataset.name}`, dataset.version != null && h("a", { class: "aside", href: route("query", namespace, sql) }, "Query")],
-      facts([
-        ["Writer", dataset.writer ? link(dataset.writer) : dataset.saved ? "a query" : "–"],
-        ["Readers", dataset.readers?.map((name, at) => [at > 0 && ", ", link(name)]) ?? "–"],
-        ["Rows", count(dataset.rows)],
-        ["Version", dataset.version ?? "–"],
-      ]),
-      table(["Column", "Type", "Role"], columns, `Untyped ${dataset.format} records.`),
-    ),
-    card("Lineage", lineage(zonesOf(cluster, namespace), namespace, `${zone}/${dataset.name}`, dataset)),
+  return card(
+    [`${zone}/${dataset.name}`, dataset.version != null && h("a", { class: "aside", href: route("query", namespace, sql) }, "Query")],
+    facts([
+      ["Writer", dataset.writer ? link(dataset.writer) : dataset.saved ? "a query" : "–"],
+      ["Readers", dataset.readers?.map((name, at) => [at > 0 && ", ", link(name)]) ?? "–"],
+      ["Rows", count(dataset.rows)],
+      ["Version", dataset.version ?? "–"],
+    ]),
+    table(["Column", "Type", "Role"], columns, `Untyped ${dataset.format} records.`),
   );
 }
 
@@ -87,6 +84,7 @@ export function catalog(cluster, namespace, zoneName, name) {
   const list = table(["Dataset", namespace ? "Tier" : "Namespace", "#Rows", "#Size", "#Updated"], all.map(row), "No zone has a dataset yet.");
   return [
     h("h1", {}, "Catalog", namespace && h("small", {}, `of ${namespace} · `, h("a", { href: route("catalog") }, "show all"))),
-    h("div", { class: chosen && "split even" }, card(null, list), chosen && details(cluster, ...chosen)),
+    h("div", { class: chosen && "split even" }, card(null, list), chosen && details(...chosen)),
+    chosen && card("Lineage", lineage(zonesOf(cluster, namespace), namespace, `${zoneName}/${name}`, chosen[1])),
   ];
 }

@@ -6,7 +6,7 @@ import { h } from "./dom.js";
 /** @typedef {{id: string, band: number, width: number, height: number, element: HTMLElement}} Box */
 /** @typedef {{from: string, to: string, class?: string}} Edge */
 
-const [GAP, LANE, ROW_GAP, MARGIN, LABEL] = [18, 10, 26, 16, 96];
+const [GAP, LANE, ROW_GAP, MARGIN, LABEL] = [24, 10, 28, 16, 96];
 
 /** Within a band, a box lies below all that feed it.
  * @type {(boxes: Box[], edges: Edge[]) => any[][]} */
@@ -59,13 +59,13 @@ function settle(row, wish) {
 /** @type {(rows: any[][]) => void} */
 function arrange(rows) {
   rows.forEach((row) => settle(row, () => 0));
-  for (let sweep = 0; sweep < 24; sweep++) {
+  for (let sweep = 0; sweep < 40; sweep++) {
     const down = sweep % 2 === 0;
     for (const row of down ? rows : rows.toReversed()) {
       settle(row, (item) => {
         const pulling = item.links.filter((other) => sweep > 12 || other.row < item.row === down);
-        // A slight pull to the middle keeps the picture narrow.
-        return 0.9 * (pulling.length ? pulling.reduce((total, other) => total + other.x, 0) / pulling.length : item.x);
+        // At first, a slight pull to the middle keeps the picture narrow.
+        return (sweep > 12 ? 1 : 0.9) * (pulling.length ? pulling.reduce((total, other) => total + other.x, 0) / pulling.length : item.x);
       });
     }
   }

@@ -1,5 +1,6 @@
 // All pipelines and zones, with what is wrong first.
 
+import { zonesOf } from "./catalog.js";
 import { ago, badge, bytes, card, count, facts, h, route, span, table, tone } from "./dom.js";
 
 const WORST_FIRST = ["bad", "warn", "good", "calm"];
@@ -66,7 +67,7 @@ const zoneRow = ({ namespace, name, tier, ready, datasets, live }) => [
 export function overview(cluster, namespace) {
   const here = (all) => all.filter((one) => !namespace || one.namespace === namespace);
   const rank = (pipeline) => WORST_FIRST.indexOf(tone(healthOf(pipeline)));
-  const [pipelines, zones] = [here(cluster.pipelines).sort((a, b) => rank(a) - rank(b)), here(cluster.zones)];
+  const [pipelines, zones] = [here(cluster.pipelines).sort((a, b) => rank(a) - rank(b)), zonesOf(cluster, namespace)];
   const stages = pipelines.flatMap((pipeline) => pipeline.stages);
   const problems = [
     ...pipelines.flatMap((of) =>

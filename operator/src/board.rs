@@ -157,7 +157,8 @@ impl Brief {
 
     pub fn of_archiver(zone: &Zone, plan: &ZonePlan, scaling: Scaling) -> Self {
         let readings = plan.tables.iter().map(|table| (table.group(), table.topic.clone())).collect();
-        Self { readings, journals: vec![plan.notices.clone()], ..Self::new(zone, &plan.notices, scaling) }
+        let parts = plan.tables.iter().map(|table| (format!("table {}", table.name), Vec::new())).collect();
+        Self { readings, parts, journals: vec![plan.notices.clone()], ..Self::new(zone, &plan.notices, scaling) }
     }
 
     pub fn namespace(&self) -> &str {

@@ -53,6 +53,11 @@ impl Viewer {
         Ok(Self { content, keys })
     }
 
+    /// Whether a message may hold many rows.
+    pub fn reads_batches(&self) -> bool {
+        matches!(self.content, Content::Batches)
+    }
+
     fn open(&self, bytes: &[u8]) -> Result<Option<Vec<u8>>> {
         Ok(self.keys.as_ref().map(|keys| keys.open(bytes)).transpose()?.flatten())
     }

@@ -20,9 +20,9 @@ fn each_column_gets_the_narrowest_type_that_all_its_values_fit() {
     for (name, content, columns, rows) in [
         (
             "Sales 2024 [final].csv",
-            "Order ID,Zip,Price (€),Paid,Day,At,Note\n1,01067,2,true,2024-01-31,2024-01-31,7\n2,80331,2.5,FALSE,n/a,2024-01-31 12:00,n/a\n",
+            "Order ID,Zip,Price (€),Paid,Day,At,Note\n1,01067,2,true,2024-01-31,2024-01-31,x\n2,80331,2.5,FALSE,n/a,2024-01-31 12:00,n/a\n",
             "order_id BIGINT, zip VARCHAR, price DOUBLE, paid BOOLEAN, day DATE, at TIMESTAMP, note VARCHAR",
-            "1 01067 2.0 true 2024-01-31 2024-01-31T00:00:00Z 7, 2 80331 2.5 false null 2024-01-31T12:00:00Z n/a",
+            "1 01067 2.0 true 2024-01-31 2024-01-31T00:00:00Z x, 2 80331 2.5 false null 2024-01-31T12:00:00Z n/a",
         ),
         (
             "de.csv",

@@ -59,6 +59,7 @@ fn graph(browser: &Browser, namespace: &Namespace) {
     browser.expect("aside", "it was deleted");
     assert_eq!(browser.evaluate("document.activeElement.title"), "countries");
     browser.expect(".stage[title=countries]", "Running");
+    browser.expect(".stage[title=countries] small", "0 /s");
     browser.screenshot("pipeline");
 
     let background = || browser.evaluate("getComputedStyle(document.body).backgroundColor");
@@ -84,7 +85,9 @@ fn queries(browser: &Browser, namespace: &Namespace) {
 
     eventually("the person", || equal(ask(browser, "SELECT note FROM safe.people"), format!("note {MARKUP}")));
     assert!(ask(browser, "SELECT email FROM safe.people").contains("sealed1:"));
-    assert_eq!(browser.errors().iter().filter(|error| !error.contains("status of 422")).collect::<Vec<_>>(), [""; 0]);
+    // A query may have come before its table, and a busy node may change its leading operator.
+    let is_harmless = |error: &&String| ["status of 422", "status of 502"].iter().any(|status| error.contains(status));
+    assert_eq!(browser.errors().iter().filter(|error| !is_harmless(error)).collect::<Vec<_>>(), [""; 0]);
     let folder = tempfile::tempdir().unwrap();
     let (file, copy) = (folder.path().join("own.csv"), folder.path().join("copy.csv"));
     std::fs::write(&file, "word\nhidden\n").unwrap();

@@ -63,7 +63,6 @@ fn status_names_the_cause_of_each_planted_fault() {
     );
     let status = namespace.tailrace("status", &[]).unwrap();
     assert!(!status.contains("wrong-password"), "{status}");
-    eprintln!("{status}");
     assert!(
         json_lines(&namespace.logs("a"))
             .iter()

@@ -63,7 +63,11 @@ impl Record {
         }
         self.history.retain(|_| continues);
         (self.pulse.lag, self.pulse.lag_seconds, self.pulse.rate) = (None, None, None);
-        let Some(sample) = sample else { return };
+        // A driver may read no topic, and then its sample does not show that Kafka answers.
+        let Some(sample) = sample.filter(|sample| !sample.inputs.is_empty() || self.pulse.broker_since.is_some())
+        else {
+            return;
+        };
         let kept = if stage.replicas == 0 { 0.0 } else { patience(&stage.brief.scaling) } + 10.0;
         self.history.retain(|old| old.time > sample.time - kept);
         let (worst, seconds) = self.backlog.add(&sample);

@@ -86,9 +86,12 @@ impl Sample {
         Some(sample)
     }
 
-    /// The records that wait.
+    /// The records that wait. An empty `sum` would be a negative zero.
     pub fn lag(&self) -> f64 {
-        self.inputs.iter().map(|input| input.lag() as f64 * input.records.unwrap_or(1.0)).sum()
+        self.inputs
+            .iter()
+            .map(|input| input.lag() as f64 * input.records.unwrap_or(1.0))
+            .fold(0.0, |sum, lag| sum + lag)
     }
 
     pub fn is_pending(&self) -> bool {

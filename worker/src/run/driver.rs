@@ -81,7 +81,7 @@ impl<'a> Driver<'a, '_> {
         let Some(mut redriver) = Redriver::open(cx, plan, &plan.segments[0].group, &[0])? else { return Ok(()) };
         loop {
             self.processor.refresh(&mut self.transaction)?;
-            let unfinished = redriver.step(&mut self.transaction, |mut again, out| {
+            let unfinished = redriver.step(self.batch(), &mut self.transaction, |mut again, out| {
                 again.records.partition = written_partition(plan, again.records.partition);
                 self.processor.redo(&mut self.task, again, out)
             })?;

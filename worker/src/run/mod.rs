@@ -80,7 +80,7 @@ fn run_stage(cx: &Context, plan: &StagePlan, mut uploads: Option<Uploads>) -> Re
             Box::new(|| sink::deliver(cx, plan, delivery).map_err(|error| error.within("sink"))),
         ));
     }
-    let span = tracing::error_span!("stage", name = plan.stage);
+    let span = tracing::error_span!("stage", stage = plan.stage);
     run_parts(cx, parts, &span).map_err(|error| error.within(&format!("stage {:?}", plan.stage)))
 }
 

@@ -13,7 +13,6 @@ use tailrace_kafka::Bytes;
 use super::letter::{self, VERSION};
 use super::positions::Positions;
 use super::transaction::Out;
-use crate::format::frame::damaged;
 use crate::log::{File, Headers, Meta, Reader, Records, RecordsBuilder};
 use crate::{Context, Error, Result};
 
@@ -83,6 +82,8 @@ pub struct Redriver<'a> {
     positions: Positions,
     marks: BTreeMap<u32, Mark>,
     reader: Box<dyn Reader>,
+    /// What it has read and not yet looked at.
+    unread: Records,
     /// The letters that have gone through, and those that cannot.
     counts: (usize, usize),
 }
@@ -120,23 +121,32 @@ impl<'a> Redriver<'a> {
         }
         let Some(start) = marks.values().map(|mark| mark.next).min() else { return Ok(None) };
         let reader = cx.log.follow(group, topic, &[(0, start)])?;
-        Ok(Some(Self { cx, plan, group, positions, marks, reader, counts: (0, 0) }))
+        Ok(Some(Self { cx, plan, group, positions, marks, reader, unread: Records::none(0), counts: (0, 0) }))
     }
 
-    /// Gives the next records to `redo`, and writes the positions behind them. Tells whether any are left.
-    pub fn step(&mut self, out: &mut dyn Out, mut redo: impl FnMut(Again, &mut dyn Out) -> Result<()>) -> Result<bool> {
-        let mut batches: BTreeMap<_, RecordsBuilder> = BTreeMap::new();
-        for letters in self.reader.poll(Duration::from_millis(20))? {
-            for (index, meta) in letters.meta.iter().enumerate() {
-                if let Some((ticket, payload, meta)) =
-                    self.read(letters.payload(index).unwrap_or_default(), meta.offset)?
-                {
-                    let batch = batches.entry((ticket.owner, ticket.partition, ticket.written)).or_default();
-                    batch.push(ticket.key.as_ref().map(|key| &key.0[..]), payload.as_deref(), meta);
-                }
-                self.marks.values_mut().for_each(|mark| mark.next = mark.next.max(mark.end.min(meta.offset + 1)));
-            }
+    /// Gives up to `most` records to `redo`, and writes the positions behind them. Tells whether any are left.
+    pub fn step(
+        &mut self,
+        most: usize,
+        out: &mut dyn Out,
+        mut redo: impl FnMut(Again, &mut dyn Out) -> Result<()>,
+    ) -> Result<bool> {
+        if self.unread.is_empty() {
+            self.unread = self.reader.poll(Duration::from_millis(20))?.pop().unwrap_or_else(|| Records::none(0));
         }
+        let (letters, mut batches) = (self.unread.clone(), BTreeMap::<_, RecordsBuilder>::new());
+        let (mut seen, mut taken) = (0, 0);
+        while seen < letters.len() && taken < most {
+            let offset = letters.meta[seen].offset;
+            if let Some((ticket, payload, meta)) = self.read(letters.payload(seen).unwrap_or_default(), offset)? {
+                let batch = batches.entry((ticket.owner, ticket.partition, ticket.written)).or_default();
+                batch.push(ticket.key.as_ref().map(|key| &key.0[..]), payload.as_deref(), meta);
+                taken += 1;
+            }
+            self.marks.values_mut().for_each(|mark| mark.next = mark.next.max(mark.end.min(offset + 1)));
+            seen += 1;
+        }
+        self.unread = letters.slice(seen, letters.len() - seen);
         for ((owner, partition, written), records) in batches {
             // They are not read from the source a second time, and their age is no latency.
             let (before, count) = (*out.tally(), records.len());
@@ -147,7 +157,8 @@ impl<'a> Redriver<'a> {
             self.counts.0 += count;
         }
         for (partition, mark) in &mut self.marks {
-            mark.next = if self.reader.caught_up() { mark.next.max(mark.end) } else { mark.next };
+            mark.next =
+                if self.unread.is_empty() && self.reader.caught_up() { mark.next.max(mark.end) } else { mark.next };
             self.positions.set(out, &partition.to_string(), mark)?;
         }
         let unfinished = self.marks.values().any(|mark| mark.next < mark.end);
@@ -171,9 +182,10 @@ impl<'a> Redriver<'a> {
             let found = &letter["version"];
             return Err(Error::Fatal(format!("a dead letter has version {found}, and this release reads {VERSION}")));
         }
-        letter::open(&mut letter, &self.cx.options.keys)?;
-        let Stored { origin, record, record_base64, redrive } = serde_json::from_value(letter).map_err(damaged)?;
-        let Some(mut ticket) = redrive else {
+        // The key of one that is sealed may be gone.
+        let stored =
+            letter::open(&mut letter, &self.cx.options.keys).ok().and_then(|()| serde_json::from_value(letter).ok());
+        let Some(Stored { origin, record, record_base64, redrive: Some(mut ticket) }) = stored else {
             // One reader of the stage speaks for those that are nobody's.
             self.counts.1 += usize::from(is_due(0) && self.group == self.plan.segments[0].group);
             return Ok(None);
@@ -181,11 +193,13 @@ impl<'a> Redriver<'a> {
         if ticket.group != self.group || !is_due(ticket.owner) {
             return Ok(None);
         }
-        // The other stage's rows may have other columns by now, and the source may have become keyed.
-        let framed = origin.topic.as_deref().filter(|_| ticket.frame.is_some());
-        let segment = self.plan.segments.iter().find(|segment| segment.group == self.group);
-        let link = segment.map(|segment| &segment.input).filter(|input| matches!(input, Input::Link { .. }));
-        if framed != link.and_then(Input::topic) || self.plan.keyed_source {
+        // An internal topic gets another name when its rows get other columns, and the source may have become keyed.
+        let internal = match self.plan.segments.iter().find(|segment| segment.group == self.group) {
+            Some(segment) => segment.input.topic().filter(|_| matches!(segment.input, Input::Link { .. })),
+            None => self.plan.delivery.as_ref().map(|delivery| delivery.topic.as_str()),
+        };
+        let fits = internal.map_or(ticket.frame.is_none(), |topic| origin.topic.as_deref() == Some(topic));
+        if !fits || self.plan.keyed_source {
             self.counts.1 += 1;
             return Ok(None);
         }
