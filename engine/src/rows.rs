@@ -150,10 +150,29 @@ pub struct Rejection {
     pub reason: String,
 }
 
+impl Rejection {
+    /// In a batch that has so many more rows at its start.
+    pub fn after(self, rows: usize) -> Self {
+        Self { row: self.row + rows as u32, ..self }
+    }
+}
+
 /// What a step makes of a batch.
 pub struct Outcome {
     pub rows: Rows,
     pub rejected: Vec<Rejection>,
+}
+
+impl Outcome {
+    /// Joins what pieces of a batch gave. Each comes with the position of its first input row.
+    pub fn concat(pieces: Vec<(usize, Self)>) -> Result<Self> {
+        let (mut rows, mut rejected) = (Vec::new(), Vec::new());
+        for (start, piece) in pieces {
+            rows.push(piece.rows);
+            rejected.extend(piece.rejected.into_iter().map(|rejection| rejection.after(start)));
+        }
+        Ok(Self { rows: Rows::concat(rows)?, rejected })
+    }
 }
 
 impl From<Rows> for Outcome {

@@ -24,7 +24,7 @@ use rdkafka::producer::{DeliveryResult, ProducerContext};
 
 pub use admin::{Admin, Rules};
 pub use committed::{Commit, Commits};
-pub use members::transactional_id;
+pub use members::transactional_ids;
 pub use peek::{Bytes, Cursor, Page, Peeked};
 pub use report::Report;
 pub use sampler::Sampler;

@@ -12,9 +12,9 @@ use rdkafka::producer::{BaseProducer, Producer};
 
 use crate::{Admin, Error, PATIENCE, Quiet, Result};
 
-/// That of a driver is simply its group.
-pub fn transactional_id(group: &str, member: &str) -> String {
-    format!("{group}/{member}")
+/// A member uses two in turn. A driver has one, which is simply its group.
+pub fn transactional_ids(group: &str, member: &str) -> [String; 2] {
+    [1, 2].map(|turn| format!("{group}/{member}/{turn}"))
 }
 
 /// Notes that the group has taken it in.

@@ -10,6 +10,7 @@ use parking_lot::{Condvar, Mutex};
 use tailrace_engine::protect::Keys;
 use tailrace_lake::query::Lake;
 
+use crate::cores::Cores;
 use crate::log::Log;
 use crate::{Error, Health, Metrics, Result};
 
@@ -22,6 +23,7 @@ pub struct Context {
     pub metrics: Metrics,
     pub observer: Option<Arc<dyn Observer>>,
     pub options: Options,
+    pub cores: Cores,
 }
 
 pub struct Options {
@@ -38,12 +40,14 @@ pub struct Options {
     /// Where the history of datasets is read.
     pub lake: Option<Arc<dyn Lake>>,
     pub keys: Keys,
+    /// How many share the work on one batch; by default, those that the process may use.
+    pub cores: Option<usize>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        let (drain, memory_limit, responses, lake, keys) = Default::default();
-        Self { member: "local".into(), drain, memory_limit, snapshot_after: 4 << 20, responses, lake, keys }
+        let (drain, memory_limit, responses, lake, keys, cores) = Default::default();
+        Self { member: "local".into(), drain, memory_limit, snapshot_after: 4 << 20, responses, lake, keys, cores }
     }
 }
 
@@ -90,7 +94,8 @@ impl Stop {
 impl Context {
     pub fn new(log: Arc<dyn Log>, runtime: tokio::runtime::Handle, options: Options) -> Result<Self> {
         let metrics = Metrics::new().map_err(|error| Error::Fatal(error.to_string()))?;
-        Ok(Self { log, runtime, stop: Stop::default(), health: Health::default(), metrics, observer: None, options })
+        let (stop, health, cores) = (Stop::default(), Health::default(), Cores::new(options.cores));
+        Ok(Self { log, runtime, stop, health, metrics, observer: None, options, cores })
     }
 
     /// Repeats an attempt for as long as the surroundings fail it. A run without a durable log has someone waiting for

@@ -2,6 +2,7 @@
 
 mod archive;
 mod context;
+mod cores;
 mod format;
 mod health;
 mod http;
@@ -18,6 +19,7 @@ mod viewer;
 
 pub use archive::Archiver;
 pub use context::{Context, Observer, Options, Stop, Uploads};
+pub use cores::Cores;
 pub use format::{Decoder, Encoder, FileReader, Inferred, infer, protobuf, quote_into};
 pub use health::Health;
 pub use http::choose_cryptography;

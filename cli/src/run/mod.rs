@@ -59,6 +59,9 @@ pub struct Args {
     /// Stops with a message before the process uses this much memory
     #[arg(long, value_name = "MIB")]
     memory_limit: Option<u32>,
+    /// How many cores share the work on one batch [default: all that it may use, up to 8]
+    #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(u8).range(1..))]
+    cores: Option<u8>,
     #[command(flatten)]
     client: crate::kafka::Args,
 }
@@ -125,7 +128,8 @@ fn options(args: &Args, lake: Option<&Lake>, plans: &[PipelinePlan]) -> Result<O
         false => keys::derived(&keys::random()?, plans),
     };
     let memory_limit = args.memory_limit.map(|mebibytes| u64::from(mebibytes) << 20);
-    Ok(Options { memory_limit, lake: lake.map(|lake| Arc::new(lake.store.clone()) as _), keys, ..Options::default() })
+    let (lake, cores) = (lake.map(|lake| Arc::new(lake.store.clone()) as _), args.cores.map(usize::from));
+    Ok(Options { memory_limit, lake, keys, cores, ..Options::default() })
 }
 
 /// The last stage of the last pipeline whose datasets no other reads.

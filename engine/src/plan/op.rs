@@ -215,7 +215,7 @@ impl RowOp {
     pub fn compile(&self, tables: &BTreeMap<String, Columns>, clock: &Clock) -> Result<Box<dyn RowStep>> {
         Ok(match self {
             Self::Sql { input, query } => Box::new(step::sql::Sql::new(query, input, tables, clock)?),
-            Self::Flatten => Box::<step::flatten::Flatten>::default(),
+            Self::Flatten => Box::new(step::flatten::Flatten),
             Self::Expect { input, condition } => Box::new(step::expect::Expect::new(condition, input, clock)?),
             Self::Nearby { input, spec } => {
                 let table = tables.get(&spec.table).ok_or("the plan lacks the step's table")?;

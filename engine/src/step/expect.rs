@@ -26,7 +26,7 @@ impl Expect {
 }
 
 impl RowStep for Expect {
-    fn map(&mut self, batch: &RecordBatch, tables: &Tables) -> Result<Mapped> {
+    fn map(&self, batch: &RecordBatch, tables: &Tables) -> Result<Mapped> {
         let Mapped { batch: verdicts, from: judged, mut rejected } = self.condition.map(batch, tables)?;
         let mut from = Vec::with_capacity(judged.len());
         for (verdict, row) in verdicts.columns().iter().flat_map(|column| column.as_boolean()).zip(judged) {

@@ -14,8 +14,10 @@ use crate::{Cause, Result, Tables};
 
 const MOST_NAMES_KEPT: usize = 10_000;
 
+pub struct Flatten;
+
 #[derive(Default)]
-pub struct Flatten {
+struct Flattener {
     /// Most records repeat the names of those before.
     snake_case: HashMap<String, String>,
     /// The names used in the record at hand.
@@ -34,7 +36,7 @@ impl From<JiterError> for Fault {
     }
 }
 
-impl Flatten {
+impl Flattener {
     fn record(&mut self, record: &[u8]) -> Result<(), Fault> {
         self.used.clear();
         self.out.clear();
@@ -93,12 +95,13 @@ impl Flatten {
 }
 
 impl RowStep for Flatten {
-    fn map(&mut self, batch: &RecordBatch, _: &Tables) -> Result<Mapped> {
+    fn map(&self, batch: &RecordBatch, _: &Tables) -> Result<Mapped> {
         let (mut flat, mut from, mut rejected) = (BinaryBuilder::new(), Vec::new(), Vec::new());
+        let mut flattener = Flattener::default();
         for (row, record) in batch.column(0).as_binary::<i32>().iter().enumerate() {
-            let reason = match record.map(|record| self.record(record)) {
+            let reason = match record.map(|record| flattener.record(record)) {
                 None | Some(Ok(())) => {
-                    flat.append_option(record.map(|_| &self.out));
+                    flat.append_option(record.map(|_| &flattener.out));
                     from.push(row as u32);
                     continue;
                 }

@@ -25,8 +25,8 @@ use crate::{Cause, Outcome, Rejection, Result, Rows, Tables};
 pub use project::Project;
 
 /// A step whose results for a row do not depend on other rows.
-pub trait RowStep: Send {
-    fn map(&mut self, batch: &RecordBatch, tables: &Tables) -> Result<Mapped>;
+pub trait RowStep: Send + Sync {
+    fn map(&self, batch: &RecordBatch, tables: &Tables) -> Result<Mapped>;
 
     /// Catches up with changes to the tables. Gives the reasons for which it had to leave table rows out.
     fn refresh(&mut self, _tables: &Tables) -> Result<Vec<String>> {
@@ -43,6 +43,18 @@ pub struct Mapped {
 }
 
 impl Mapped {
+    /// Joins what pieces of a batch gave. Each comes with the position of its first input row.
+    pub fn concat(pieces: Vec<(usize, Self)>) -> Result<Self> {
+        let (mut batches, mut from, mut rejected) = (Vec::new(), Vec::new(), Vec::new());
+        for (start, piece) in pieces {
+            from.extend(piece.from.iter().map(|row| row + start as u32));
+            rejected.extend(piece.rejected.into_iter().map(|rejection| rejection.after(start)));
+            // Where every row has failed, there are not even columns.
+            batches.extend((piece.batch.num_columns() > 0).then_some(piece.batch));
+        }
+        Ok(Self { batch: joined(&batches)?, from, rejected })
+    }
+
     /// Gives each result the tag of its input row.
     pub fn tagged(self, input: &Rows) -> Outcome {
         let tags = self.from.iter().map(|&row| input.tags[row as usize]).collect();
@@ -69,10 +81,13 @@ pub(crate) fn isolate(batch: &RecordBatch, evaluate: &mut Evaluate) -> Result<Ma
             Err(_) => ranges.extend([(start + length / 2, length - length / 2), (start, length / 2)]),
         }
     }
-    let batch = match &parts[..] {
+    Ok(Mapped { batch: joined(&parts)?, from, rejected })
+}
+
+fn joined(parts: &[RecordBatch]) -> Result<RecordBatch> {
+    Ok(match parts {
         [] => Rows::none().batch,
         [only] => only.clone(),
-        [first, ..] => concat_batches(first.schema_ref(), &parts)?,
-    };
-    Ok(Mapped { batch, from, rejected })
+        [first, ..] => concat_batches(first.schema_ref(), parts)?,
+    })
 }

@@ -161,7 +161,7 @@ fn points(degrees: &[Physical], batch: &RecordBatch) -> Result<Vec<Option<Point>
 }
 
 impl RowStep for Nearby {
-    fn map(&mut self, batch: &RecordBatch, tables: &Tables) -> Result<Mapped> {
+    fn map(&self, batch: &RecordBatch, tables: &Tables) -> Result<Mapped> {
         let table = self.table(tables)?;
         isolate(batch, &mut |batch| {
             let mut hits = Vec::new();

@@ -35,7 +35,7 @@ impl Project {
 }
 
 impl RowStep for Project {
-    fn map(&mut self, batch: &RecordBatch, _: &Tables) -> Result<Mapped> {
+    fn map(&self, batch: &RecordBatch, _: &Tables) -> Result<Mapped> {
         isolate(batch, &mut |batch| {
             evaluate_all(&self.checks, batch)?;
             let values = evaluate_all(&self.expressions, batch)?;

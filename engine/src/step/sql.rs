@@ -56,7 +56,7 @@ impl Sql {
 }
 
 impl RowStep for Sql {
-    fn map(&mut self, batch: &RecordBatch, tables: &Tables) -> Result<Mapped> {
+    fn map(&self, batch: &RecordBatch, tables: &Tables) -> Result<Mapped> {
         isolate(batch, &mut |batch| {
             let Traced { batch, from } = self.root.run(batch, tables)?;
             Ok(Traced { batch: self.output.admit(batch.columns(), from.len())?, from })

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use futures::future::try_join_all;
 use k8s_openapi::api::core::v1::Pod;
 use kube::api::ListParams;
-use tailrace_kafka::transactional_id;
+use tailrace_kafka::transactional_ids;
 
 use super::condition::{Life, Seen};
 use crate::Result;
@@ -24,6 +24,10 @@ const SUCCESSION: Duration = Duration::from_secs(5);
 async fn pods(cx: &Context, brief: &Brief, stage: &str) -> Result<Vec<Seen>> {
     let selector = ListParams::default().labels(&format!("{}={},{STAGE_LABEL}={stage}", brief.label, brief.name()));
     Ok(cx.api::<Pod>(brief.namespace()).list(&selector).await?.iter().map(Seen::of).collect())
+}
+
+async fn fence(cx: &Context, ids: Vec<String>) -> Result<()> {
+    try_join_all(ids.into_iter().map(|id| cx.kafka(move |kafka| kafka.fence(&id)))).await.map(drop)
 }
 
 /// Fences the members whose pods are dead, and takes them out of their groups.
@@ -49,13 +53,12 @@ async fn clear_group(cx: &Context, brief: &Brief, stage: &str, group: &str) -> R
         // A group that has become empty delays its next rebalance, so the last member stays until a successor is there.
         let succeeded = dead.len() < members.len();
         let removals = dead.into_iter().map(|member| {
-            let (new, id) = (fenced.insert(member.clone()), transactional_id(group, member));
+            let ids = fenced.insert(member.clone()).then(|| transactional_ids(group, member));
             let (group, topic, member) = (group.to_owned(), brief.positions.clone(), member.clone());
             async move {
-                let fence = cx.kafka(move |kafka| if new { kafka.fence(&id) } else { Ok(()) });
                 let evict =
                     cx.kafka(move |kafka| if succeeded { kafka.evict(&group, &topic, &member) } else { Ok(()) });
-                futures::try_join!(fence, evict)
+                futures::try_join!(fence(cx, ids.into_iter().flatten().collect()), evict)
             }
         });
         try_join_all(removals.collect::<Vec<_>>()).await?;
@@ -66,8 +69,7 @@ async fn clear_group(cx: &Context, brief: &Brief, stage: &str, group: &str) -> R
 
 /// Fences a pod that is being replaced. Its session may have timed out already, long before its transaction would.
 pub async fn replaced(cx: &Context, brief: &Brief, pod: &str) -> Result<()> {
-    let ids = brief.readings.iter().map(|(group, _)| transactional_id(group, pod));
-    try_join_all(ids.map(|id| cx.kafka(move |kafka| kafka.fence(&id)))).await.map(drop)
+    fence(cx, brief.readings.iter().flat_map(|(group, _)| transactional_ids(group, pod)).collect()).await
 }
 
 /// Fences a driver that is gone and has no successor at work.
@@ -75,5 +77,5 @@ pub async fn driver(cx: &Context, brief: &Brief, stage: &str) -> Result<()> {
     let Some(id) = brief.driver.clone() else { return Ok(()) };
     tokio::time::sleep(SUCCESSION).await;
     let runs = |pod: &Seen| matches!(pod.life, Life::Ready | Life::Unready | Life::Lost) && !pod.is_dead();
-    if pods(cx, brief, stage).await?.iter().any(runs) { Ok(()) } else { cx.kafka(move |kafka| kafka.fence(&id)).await }
+    if pods(cx, brief, stage).await?.iter().any(runs) { Ok(()) } else { fence(cx, vec![id]).await }
 }

@@ -23,25 +23,30 @@ use super::stopwatch::Stopwatch;
 use super::tables::LiveTables;
 use super::task::{Local, Task};
 use super::transaction::Out;
+use crate::cores::Cost;
 use crate::format::{Decoder, Encoder, frame::widen};
 use crate::log::{Meta, Records};
 use crate::metrics::StateGauges;
 use crate::{Context, Error, Result};
 
 pub enum Step<'a> {
-    Decode(Box<Decoder>),
+    /// One for each core.
+    Decode(Vec<Decoder>, Cost),
     Time(Box<Timing>),
     MarkDeleted(usize),
     Number,
     Compare,
-    Row(Box<dyn RowStep>),
+    Row(Box<dyn RowStep>, Cost),
     Fetch(Box<Fetch<'a>>),
     Exec(Box<Exec<'a>>),
     Combine(Box<Aggregate>),
     State(&'a StatePlan, Factory, StateGauges),
     Write(RowWriter<'a>),
     Send(&'a Link),
-    Print { name: &'a str, typed: bool },
+    Print {
+        name: &'a str,
+        typed: bool,
+    },
 }
 
 pub struct Chain<'a> {
@@ -73,12 +78,16 @@ impl<'a> Chain<'a> {
         let decoded_at = segment.steps.iter().position(|step| matches!(step.op, Op::Decode(_)));
         let compile = |index: usize, step: &'a StepPlan| {
             Ok(match &step.op {
-                Op::Decode(decoding) => Step::Decode(Box::new(Decoder::new(decoding))),
+                Op::Decode(decoding) => {
+                    // Only one may wait for a schema registry.
+                    let count = if decoding.registry.is_some() { 1 } else { cx.cores.count() };
+                    Step::Decode((0..count).map(|_| Decoder::new(decoding)).collect(), Cost::default())
+                }
                 Op::Time { input, settings } => Step::Time(Box::new(Timing::new(settings, input, &clock)?)),
                 Op::MarkDeleted(column) => Step::MarkDeleted(*column),
                 Op::Number => Step::Number,
                 Op::Compare => Step::Compare,
-                Op::Row(op) => Step::Row(op.compile(&tables, &clock)?),
+                Op::Row(op) => Step::Row(op.compile(&tables, &clock)?, Cost::default()),
                 Op::Http { input, spec, added, output } => {
                     Step::Fetch(Box::new(Fetch::new(cx, &segment.group, spec, input, added, output)?))
                 }
@@ -115,7 +124,7 @@ impl<'a> Chain<'a> {
             return Ok(());
         }
         for (step, plan) in self.steps.iter_mut().zip(&self.segment.steps) {
-            let Step::Row(step) = step else { continue };
+            let Step::Row(step, _) = step else { continue };
             let reasons = step.refresh(&self.tables.tables)?.into_iter();
             self.tables.report(reasons.map(|reason| Letter::new(&plan.label, Cause::Evaluate, reason)), out)?;
         }
@@ -164,14 +173,23 @@ impl<'a> Chain<'a> {
             Some(output) => remember::prepare(rows, output, step),
             None => Ok(step(&rows.batch)?.tagged(rows)),
         };
+        let (cx, group, tables) = (self.cx, &self.segment.group, &self.tables.tables);
         let holder = index + usize::from(matches!(self.steps[index], Step::Compare));
         match (&mut self.steps[index], &mut task.locals[holder]) {
             (Step::Compare, Local::State(state, ..)) => Ok(state.comparer()?.sift(rows)?),
-            (Step::Decode(decoder), _) => decoder.decode_source(self.cx, &self.segment.group, rows, source.records),
+            (Step::Decode(decoders, cost), _) => {
+                let pieces = cx.cores.share(rows.len(), cost, decoders, |decoder, start, length| {
+                    decoder.decode_source(cx, group, &rows.slice(start, length), source.records)
+                });
+                Ok(Outcome::concat(pieces?)?)
+            }
             (Step::Time(timing), _) => Ok(timing.apply(rows.clone(), &mut task.saved.clock)?),
             (Step::MarkDeleted(column), _) => Ok(mark_deleted(rows.clone(), *column).into()),
             (Step::Number, _) => Ok(number(rows.clone(), source.records)?.into()),
-            (Step::Row(step), _) => mapped(&mut |batch| Ok(step.map(batch, &self.tables.tables)?)),
+            (Step::Row(step, cost), _) => mapped(&mut |batch| {
+                let map = |(): &mut (), start, length| Ok(step.map(&batch.slice(start, length), tables)?);
+                Ok(Mapped::concat(cx.cores.share(batch.num_rows(), cost, &mut vec![(); cx.cores.count()], map)?)?)
+            }),
             (Step::Fetch(fetch), _) => mapped(&mut |batch| fetch.map(batch)),
             (Step::Exec(exec), _) => mapped(&mut |batch| exec.map(batch)),
             (Step::Write(writer), _) => writer.write(rows, source.records, out),

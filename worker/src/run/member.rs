@@ -21,6 +21,9 @@ use crate::{Context, Error, Result, now};
 /// How long the log's word on a silent partition holds.
 const RECHECK: Duration = Duration::from_millis(500);
 
+/// A member that keeps up commits no more often than this, which spares the broker.
+const PACE: Duration = Duration::from_millis(10);
+
 /// How things stand with a partition's input.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Intake {
@@ -204,8 +207,12 @@ impl<H: Handler> Session<'_, H> {
                 self.meter.fresh.seconds += began.elapsed().as_secs_f32();
                 self.busy.inc_by(began.elapsed().as_secs_f64());
             }
-            if caught_up {
+            if caught_up && busy {
+                let began = Instant::now();
                 self.commit()?;
+                if cx.log.is_durable() {
+                    std::thread::sleep(PACE.saturating_sub(began.elapsed()));
+                }
             }
         }
         self.commit()
@@ -245,9 +252,11 @@ impl<H: Handler> Session<'_, H> {
     /// Tells whether dead letters are left.
     fn redrive(&mut self) -> Result<bool> {
         let Some(mut redriver) = self.redriver.take() else { return Ok(false) };
-        let unfinished = redriver.step(&mut self.transaction, |again, out| match self.slots.get_mut(&again.owner) {
-            Some(slot) => self.handler.redo(&mut slot.task, again, out),
-            None => Ok(()),
+        let unfinished = redriver.step(self.handler.batch(), &mut self.transaction, |again, out| {
+            match self.slots.get_mut(&again.owner) {
+                Some(slot) => self.handler.redo(&mut slot.task, again, out),
+                None => Ok(()),
+            }
         })?;
         self.redriver = unfinished.then_some(redriver);
         self.transaction.touch();

@@ -15,6 +15,7 @@ use super::link::{self, Arrival};
 use super::member::{Handler, Intake};
 use super::redrive::Again;
 use super::transaction::Out;
+use crate::format::Decoder;
 use crate::log::Records;
 use crate::metrics::{Share, Watermark};
 use crate::{Context, Result, now};
@@ -153,7 +154,7 @@ impl Handler for Processor<'_> {
 
     fn waits(&self) -> bool {
         let waits = |step: &Step| match step {
-            Step::Decode(decoder) => decoder.waits(),
+            Step::Decode(decoders, _) => decoders.iter().any(Decoder::waits),
             other => matches!(other, Step::Fetch(_) | Step::Exec(_)),
         };
         self.chain.steps.iter().any(waits) || self.chain.segment.tables.iter().any(|t| t.decoding.registry.is_some())
@@ -213,11 +214,8 @@ impl Handler for Processor<'_> {
     }
 
     fn redo(&mut self, task: &mut Task, again: Again, out: &mut dyn Out) -> Result<()> {
-        let (records, batch) = (again.records, self.batch());
         self.chain.written = again.written;
-        let result = (0..records.len()).step_by(batch).try_for_each(|start| {
-            self.process(task, &records.slice(start, batch.min(records.len() - start)), out).map(drop)
-        });
+        let result = self.process(task, &again.records, out).map(drop);
         self.chain.written.clear();
         result
     }

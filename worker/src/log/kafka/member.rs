@@ -1,5 +1,6 @@
 //! A static member of a consumer group. A rebalance is handed to the caller, who answers it once it has committed.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -7,15 +8,21 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
-use rdkafka::error::KafkaError;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, Offset, TopicPartitionList};
-use tailrace_kafka::{PATIENCE, Quiet, Report, passes, transactional_id};
+use tailrace_kafka::{PATIENCE, Quiet, Report, passes, transactional_ids};
 
+use super::inbox::{Delivered, Inbox};
 use super::writer::{Role, Transactions};
 use super::{BATCH_BYTES, Batch, KafkaLog};
 use crate::log::{Event, Fetched, Member, Message, Writer};
 use crate::{Error, Result};
+
+/// So many messages are taken at once: few enough to stay in the processor's cache.
+const HANDFUL: usize = 512;
+/// While it waits for messages, it looks for a rebalance this often.
+const GLANCE: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
 struct Rebalances {
@@ -49,10 +56,13 @@ impl ConsumerContext for Rebalances {
 
 pub struct GroupMember {
     writer: Transactions,
-    consumer: BaseConsumer<Rebalances>,
+    inbox: Inbox<Rebalances>,
     topic: String,
     batch: usize,
     marks: BTreeMap<u32, (i64, Report)>,
+    /// Each partition's next offset. A rebalance makes librdkafka fetch again from where it takes the reader to be, and
+    /// that may be the start of the handful which is just being taken.
+    expected: RefCell<foldhash::HashMap<u32, i64>>,
     /// The rebalance that the caller has yet to answer: whether it assigns, and what.
     unanswered: Option<(bool, Vec<u32>)>,
     /// How often it may still ask again when it is given nothing.
@@ -63,11 +73,21 @@ impl GroupMember {
     pub fn join(log: &KafkaLog, group: &str, member: &str, topic: &str, batch: usize) -> Result<Self> {
         let consumer: BaseConsumer<Rebalances> =
             log.admin.settings.member(group, member).create_with_context(Rebalances::default())?;
-        consumer.subscribe(&[topic])?;
+        let inbox = Inbox::new(consumer)?;
+        inbox.consumer.subscribe(&[topic])?;
         // The consumer joins meanwhile.
-        let writer = Transactions::new(log, &transactional_id(group, member), topic, Role::Member)
-            .inspect_err(|_| consumer.context().closing.store(true, Relaxed))?;
-        Ok(Self { writer, consumer, topic: topic.into(), batch, marks: BTreeMap::new(), unanswered: None, rejoins: 4 })
+        let writer = Transactions::new(log, &transactional_ids(group, member), topic, Role::Member)
+            .inspect_err(|_| inbox.consumer.context().closing.store(true, Relaxed))?;
+        Ok(Self {
+            writer,
+            inbox,
+            topic: topic.into(),
+            batch,
+            marks: BTreeMap::new(),
+            expected: RefCell::default(),
+            unanswered: None,
+            rejoins: 4,
+        })
     }
 
     fn list(&self, offsets: impl IntoIterator<Item = (u32, Offset)>) -> Result<TopicPartitionList> {
@@ -78,27 +98,70 @@ impl GroupMember {
         Ok(list)
     }
 
-    fn fetch(&self, mut wait: Duration) -> Result<Vec<Fetched>> {
-        let (mut batch, mut at_end) = (Batch::default(), BTreeSet::new());
-        let mut emptied = false;
-        while !emptied && batch.records < self.batch && batch.bytes < BATCH_BYTES {
-            match self.consumer.poll(std::mem::take(&mut wait)) {
-                Some(Ok(message)) => {
-                    at_end.remove(&(rdkafka::Message::partition(&message) as u32));
-                    batch.push(&message);
-                }
-                Some(Err(KafkaError::PartitionEOF(partition))) => {
-                    at_end.insert(partition as u32);
-                    batch.partitions.entry(partition as u32).or_default();
-                }
-                Some(Err(error)) if passes(&error) => {}
-                Some(Err(error)) => return Err(Error::Fault(format!("cannot read the topic {}: {error}", self.topic))),
-                None => emptied = true,
+    fn check(&self, error: KafkaError) -> Result<()> {
+        if passes(&error) {
+            Ok(())
+        } else {
+            Err(Error::Fault(format!("cannot read the topic {}: {error}", self.topic)))
+        }
+    }
+
+    /// Tells whether a rebalance waits for its answer.
+    fn hear(&self) -> Result<bool> {
+        let waits = || self.inbox.consumer.context().waiting.lock().is_some();
+        // The group drops a member that is never polled.
+        let mut first = true;
+        while !waits() && (std::mem::take(&mut first) || self.inbox.has_events()) {
+            match self.inbox.consumer.poll(Duration::ZERO) {
+                Some(Ok(_)) => return Err(Error::Fault("a message has come by the wrong queue".into())),
+                Some(Err(error)) => self.check(error)?,
+                None => {}
             }
+        }
+        Ok(waits())
+    }
+
+    fn fetch(&self, wait: Duration) -> Result<Vec<Fetched>> {
+        let (mut batch, mut at_end, began) = (Batch::default(), BTreeSet::new(), Instant::now());
+        let mut expected = self.expected.borrow_mut();
+        let mut take = |batch: &mut Batch, most: usize, wait: Duration| {
+            self.inbox.take(most, wait, |message: &Delivered| {
+                let partition = message.partition();
+                match message.error() {
+                    None => {
+                        let Some(next) = expected.get_mut(&partition).filter(|next| message.offset() >= **next) else {
+                            return Ok(());
+                        };
+                        *next = message.offset() + 1;
+                        at_end.remove(&partition);
+                        let meta = (message.offset(), message.timestamp(), message.headers());
+                        batch.add(partition, message.key(), message.payload(), meta);
+                    }
+                    Some(Code::PartitionEOF) => {
+                        at_end.insert(partition);
+                        batch.partitions.entry(partition).or_default();
+                    }
+                    Some(code) => self.check(KafkaError::MessageConsumption(code))?,
+                }
+                Ok(())
+            })
+        };
+        let mut emptied = true;
+        while emptied && !self.hear()? {
+            emptied = take(&mut batch, 1, wait.saturating_sub(began.elapsed()).min(GLANCE))? == 0;
+            if began.elapsed() >= wait {
+                break;
+            }
+        }
+        while !emptied && batch.records < self.batch && batch.bytes < BATCH_BYTES {
+            // Large messages would overshoot the bytes by far.
+            let fitting = (BATCH_BYTES - batch.bytes) / (batch.bytes / batch.records.max(1)).max(1);
+            let most = HANDFUL.min(self.batch - batch.records).min(fitting + 1);
+            emptied = take(&mut batch, most, Duration::ZERO)? < most;
         }
         // The position is past the markers of transactions. Left before one, a reader would seem to lag for ever.
         let has_ends = !at_end.is_empty() || (emptied && !batch.partitions.is_empty());
-        let positions = has_ends.then(|| self.consumer.position()).transpose()?;
+        let positions = has_ends.then(|| self.inbox.consumer.position()).transpose()?;
         let fetched = batch.partitions.into_iter().filter_map(|(partition, records)| {
             let records = records.finish(partition);
             let position = positions
@@ -114,7 +177,7 @@ impl GroupMember {
     }
 
     fn rebalance(&mut self) -> Option<Event> {
-        let event = self.consumer.context().waiting.lock().take()?;
+        let event = self.inbox.consumer.context().waiting.lock().take()?;
         if let Event::Assigned(partitions) | Event::Revoked(partitions) = &event {
             self.unanswered = Some((matches!(event, Event::Assigned(_)), partitions.clone()));
         }
@@ -123,15 +186,15 @@ impl GroupMember {
 
     /// Answers what is waiting, and lets the context answer from now on.
     fn begin_closing(&mut self) {
-        self.consumer.context().closing.store(true, Relaxed);
+        self.inbox.consumer.context().closing.store(true, Relaxed);
         self.rebalance();
         if let Some((assigned, partitions)) = self.unanswered.take()
             && let Ok(list) = self.list(partitions.into_iter().map(|partition| (partition, Offset::End)))
         {
             let _ = if assigned {
-                self.consumer.incremental_assign(&list)
+                self.inbox.consumer.incremental_assign(&list)
             } else {
-                self.consumer.incremental_unassign(&list)
+                self.inbox.consumer.incremental_unassign(&list)
             };
         }
     }
@@ -153,7 +216,7 @@ impl Writer for GroupMember {
             entry.set_offset(Offset::Offset(next))?;
             entry.set_metadata(report.to_metadata());
         }
-        let group = || self.consumer.group_metadata();
+        let group = || self.inbox.consumer.group_metadata();
         self.writer.commit_with((offsets.count() > 0).then_some((&offsets, &group)))
     }
 }
@@ -161,7 +224,7 @@ impl Writer for GroupMember {
 impl Member for GroupMember {
     fn poll(&mut self, wait: Duration) -> Result<Event> {
         match self.rebalance() {
-            Some(Event::Revoked(_)) if self.consumer.assignment_lost() => {
+            Some(Event::Revoked(_)) if self.inbox.consumer.assignment_lost() => {
                 Err(Error::Fault("the group has given this worker's partitions to others".into()))
             }
             Some(event) => Ok(event),
@@ -175,12 +238,14 @@ impl Member for GroupMember {
         if starts.is_empty() && self.marks.is_empty() && self.rejoins > 0 {
             self.rejoins -= 1;
             std::thread::sleep(Duration::from_millis(40));
-            self.consumer.subscribe(&[&self.topic])?;
+            self.inbox.consumer.subscribe(&[&self.topic])?;
         }
         self.unanswered = None;
+        starts.iter().try_for_each(|(partition, _)| self.inbox.attach(&self.topic, *partition))?;
+        self.expected.get_mut().extend(starts.iter().copied());
         self.marks.extend(starts.iter().map(|&(partition, offset)| (partition, (offset, Report::default()))));
         let list = self.list(starts.iter().map(|&(partition, offset)| (partition, Offset::Offset(offset))))?;
-        Ok(self.consumer.incremental_assign(&list)?)
+        Ok(self.inbox.consumer.incremental_assign(&list)?)
     }
 
     fn release(&mut self, partitions: &[u32]) -> Result<()> {
@@ -188,24 +253,26 @@ impl Member for GroupMember {
         self.marks.retain(|partition, _| !partitions.contains(partition));
         let list = self.list(partitions.iter().map(|&partition| (partition, Offset::Invalid)))?;
         // A pause would outlast the assignment, and hold up the partition when it comes back.
-        self.consumer.resume(&list)?;
-        Ok(self.consumer.incremental_unassign(&list)?)
+        self.inbox.consumer.resume(&list)?;
+        Ok(self.inbox.consumer.incremental_unassign(&list)?)
     }
 
     fn pause(&mut self, partition: u32) -> Result<()> {
-        Ok(self.consumer.pause(&self.list([(partition, Offset::Invalid)])?)?)
+        Ok(self.inbox.consumer.pause(&self.list([(partition, Offset::Invalid)])?)?)
     }
 
     fn resume(&mut self, partition: u32, offset: i64) -> Result<()> {
+        self.expected.get_mut().insert(partition, offset);
         // A partition that was paused before its first record has no position. It cannot seek before it has started.
         let (began, list) = (Instant::now(), self.list([(partition, Offset::Invalid)])?);
-        while let Err(error) = self.consumer.seek(&self.topic, partition as i32, Offset::Offset(offset), PATIENCE) {
+        while let Err(error) = self.inbox.consumer.seek(&self.topic, partition as i32, Offset::Offset(offset), PATIENCE)
+        {
             if began.elapsed() > PATIENCE {
                 return Err(error.into());
             }
             std::thread::sleep(Duration::from_millis(10));
         }
-        Ok(self.consumer.resume(&list)?)
+        Ok(self.inbox.consumer.resume(&list)?)
     }
 
     fn mark(&mut self, partition: u32, next: i64, report: Report) {
@@ -215,10 +282,10 @@ impl Member for GroupMember {
     /// A static member that merely closes stays in its group until its session times out.
     fn leave(&mut self) {
         self.begin_closing();
-        self.consumer.unsubscribe();
+        self.inbox.consumer.unsubscribe();
         let began = Instant::now();
         while began.elapsed() < Duration::from_millis(200) {
-            self.consumer.poll(Duration::from_millis(10));
+            self.inbox.consumer.poll(Duration::from_millis(10));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The log on Apache Kafka.
 
 mod headers;
+mod inbox;
 mod member;
 mod writer;
 
@@ -10,7 +11,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use rdkafka::Message as _;
-use rdkafka::message::BorrowedMessage;
+use rdkafka::message::{BorrowedHeaders, BorrowedMessage};
 use tailrace_kafka::{Admin, Rules, Sampler, Scan};
 
 use super::{Log, Member, Meta, Reader, Records, RecordsBuilder, Writer};
@@ -66,7 +67,7 @@ impl Log for KafkaLog {
     }
 
     fn writer(&self, group: &str, topic: &str) -> Result<Box<dyn Writer>> {
-        Ok(Box::new(writer::Transactions::new(self, group, topic, writer::Role::Driver)?))
+        Ok(Box::new(writer::Transactions::new(self, &[group.into()], topic, writer::Role::Driver)?))
     }
 
     fn join(&self, group: &str, member: &str, topic: &str, batch: usize) -> Result<Box<dyn Member>> {
@@ -168,14 +169,23 @@ struct Batch {
 
 impl Batch {
     fn push(&mut self, message: &BorrowedMessage) {
-        let (key, payload) = (message.key(), message.payload());
-        let timestamp = message.timestamp().to_millis().unwrap_or(0);
-        let mut meta = Meta { offset: message.offset(), timestamp, ..Meta::default() };
-        if let Some(found) = message.headers() {
+        let meta = (message.offset(), message.timestamp().to_millis(), message.headers());
+        self.add(message.partition() as u32, message.key(), message.payload(), meta);
+    }
+
+    fn add(
+        &mut self,
+        partition: u32,
+        key: Option<&[u8]>,
+        payload: Option<&[u8]>,
+        (offset, timestamp, found): (i64, Option<i64>, Option<&BorrowedHeaders>),
+    ) {
+        let mut meta = Meta { offset, timestamp: timestamp.unwrap_or(0), ..Meta::default() };
+        if let Some(found) = found {
             headers::read(found, &mut meta, &mut self.before);
         }
         self.records += 1;
         self.bytes += payload.map_or(0, <[u8]>::len) + key.map_or(0, <[u8]>::len) + size_of::<Meta>();
-        self.partitions.entry(message.partition() as u32).or_default().push(key, payload, meta);
+        self.partitions.entry(partition).or_default().push(key, payload, meta);
     }
 }

@@ -1,4 +1,7 @@
-//! A transactional producer.
+//! Writes in transactions.
+//!
+//! The broker refuses a producer's next transaction while it still finishes the last, and librdkafka then waits for
+//! 20 ms. So producers may take turns. Each begins only when the one before has committed, which keeps the order.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -58,7 +61,8 @@ impl ProducerContext for Deliveries {
 }
 
 pub struct Transactions {
-    producer: BaseProducer<Deliveries>,
+    /// The first is the one at work.
+    producers: Vec<BaseProducer<Deliveries>>,
     admin: Arc<Admin>,
     role: Role,
     /// As they were when each topic was first written, so that a partition's rows stay together.
@@ -67,11 +71,10 @@ pub struct Transactions {
 }
 
 impl Transactions {
-    /// Ends whatever transaction a predecessor with this id has left open. `topic` is any that exists.
-    pub fn new(log: &KafkaLog, id: &str, topic: &str, role: Role) -> Result<Self> {
+    /// Ends whatever transaction a predecessor with these ids has left open. `topic` is any that exists.
+    pub fn new(log: &KafkaLog, ids: &[String], topic: &str, role: Role) -> Result<Self> {
         let (admin, mut config) = (&log.admin, log.admin.settings.producer());
         config
-            .set("transactional.id", id)
             .set("transaction.timeout.ms", role.timeout().as_millis().to_string())
             .set("partitioner", "murmur2_random")
             .set("message.max.bytes", LARGEST_MESSAGE.to_string())
@@ -81,15 +84,26 @@ impl Transactions {
             .set("queue.buffering.max.messages", "200000")
             .set("queue.buffering.max.kbytes", "32768")
             .set("delivery.report.only.error", "true");
-        let producer = config.create_with_context(Deliveries::default())?;
-        let writer = Self { producer, admin: admin.clone(), role, partitions: HashMap::default(), open: false };
-        writer.check(connect(writer.producer.client(), topic))?;
-        writer.check(writer.producer.init_transactions(2 * PATIENCE)).map(|()| writer)
+        let producer = |id| config.clone().set("transactional.id", id).create_with_context(Deliveries::default());
+        let producers = ids.iter().map(producer).collect::<Result<_, _>>()?;
+        let writer = Self { producers, admin: admin.clone(), role, partitions: HashMap::default(), open: false };
+        let start = |producer: &BaseProducer<Deliveries>| {
+            connect(producer.client(), topic).and_then(|()| producer.init_transactions(2 * PATIENCE))
+        };
+        let started = std::thread::scope(|scope| {
+            let threads: Vec<_> = writer.producers.iter().map(|producer| scope.spawn(|| start(producer))).collect();
+            threads.into_iter().try_for_each(|thread| thread.join().unwrap_or(Err(KafkaError::Canceled)))
+        });
+        writer.check(started).map(|()| writer)
+    }
+
+    fn producer(&self) -> &BaseProducer<Deliveries> {
+        &self.producers[0]
     }
 
     fn check(&self, result: Result<(), KafkaError>) -> Result<()> {
-        let fenced = matches!(self.producer.client().fatal_error(), Some((Code::Fenced | Code::ProducerFenced, _)));
-        match (result, self.producer.context().0.lock().take()) {
+        let fenced = matches!(self.producer().client().fatal_error(), Some((Code::Fenced | Code::ProducerFenced, _)));
+        match (result, self.producer().context().0.lock().take()) {
             (Ok(()), None) => Ok(()),
             // To start again would fence the successor in turn.
             _ if fenced && self.role == Role::Driver => Err(Error::Fatal("another driver has taken over".into())),
@@ -99,7 +113,7 @@ impl Transactions {
     }
 
     fn begin(&mut self) -> Result<()> {
-        if std::mem::replace(&mut self.open, true) { Ok(()) } else { self.check(self.producer.begin_transaction()) }
+        if std::mem::replace(&mut self.open, true) { Ok(()) } else { self.check(self.producer().begin_transaction()) }
     }
 
     /// The crate's own flush waits in steps of 100 ms, and does not cut `linger.ms` short.
@@ -107,9 +121,9 @@ impl Transactions {
     fn flush(&self) -> Result<()> {
         let began = Instant::now();
         // SAFETY: the pointer is that of a producer which outlives the call.
-        while unsafe { rd_kafka_flush(self.producer.client().native_ptr(), 50) } != RD_KAFKA_RESP_ERR_NO_ERROR {
+        while unsafe { rd_kafka_flush(self.producer().client().native_ptr(), 50) } != RD_KAFKA_RESP_ERR_NO_ERROR {
             // The report of a failed delivery counts as outstanding until it is taken.
-            self.producer.poll(Duration::ZERO);
+            self.producer().poll(Duration::ZERO);
             self.check(if began.elapsed() < 4 * PATIENCE {
                 Ok(())
             } else {
@@ -129,10 +143,11 @@ impl Transactions {
         self.flush()?;
         if let Some((offsets, group)) = offsets {
             let group = group().ok_or_else(|| Error::Fault("the consumer has left its group".into()))?;
-            self.check(self.producer.send_offsets_to_transaction(offsets, &group, 2 * PATIENCE))?;
+            self.check(self.producer().send_offsets_to_transaction(offsets, &group, 2 * PATIENCE))?;
         }
-        self.check(self.producer.commit_transaction(2 * PATIENCE))?;
+        self.check(self.producer().commit_transaction(2 * PATIENCE))?;
         self.open = false;
+        self.producers.rotate_left(1);
         Ok(())
     }
 }
@@ -154,11 +169,11 @@ impl Writer for Transactions {
             record.partition = Some((partition % self.partitions(message.topic)?) as i32);
         }
         loop {
-            record = match self.producer.send(record) {
+            record = match self.producer().send(record) {
                 Ok(()) => return Ok(()),
                 Err((KafkaError::MessageProduction(Code::QueueFull), record)) => record,
                 Err((error, _)) => {
-                    self.producer.poll(Duration::ZERO);
+                    self.producer().poll(Duration::ZERO);
                     return self.check(Err(error));
                 }
             };
@@ -175,9 +190,9 @@ impl Drop for Transactions {
     /// Spares readers the wait for a time-out, if the broker can be told.
     fn drop(&mut self) {
         if self.open {
-            self.producer.purge(PurgeConfig::default().queue());
-            self.producer.poll(Duration::from_millis(50));
-            let _ = self.producer.abort_transaction(Duration::from_secs(1));
+            self.producer().purge(PurgeConfig::default().queue());
+            self.producer().poll(Duration::from_millis(50));
+            let _ = self.producer().abort_transaction(Duration::from_secs(1));
         }
     }
 }
