@@ -1,10 +1,12 @@
 """An engine under test: its process, its topics and a reader of what it has committed."""
 
 import os
+import subprocess
+import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -16,14 +18,23 @@ from confluent_kafka.cimpl import NewTopic
 BROKER = os.environ.get("TAILRACE_TEST_KAFKA", "127.0.0.1:19092")
 PARTITIONS = 4
 HERE = Path(__file__).parent
+# A share of each measurement's size, to try the programs out. The figures of such a run mean nothing.
+SCALE = float(os.environ.get("BENCH_SCALE", "1"))
+
+Figures = dict[str, object]
 
 
 class Engine:
-    def __init__(self, process: psutil.Popen, output: str) -> None:
-        self.process = process
+    def __init__(self, start: Callable[[], psutil.Popen], output: str, partitions: int) -> None:
+        self.start, self.process = start, start()
         settings = {"group.id": "reader", "enable.auto.commit": "false", "fetch.queue.backoff.ms": "10"}
         self.reader = Consumer({"bootstrap.servers": BROKER, "isolation.level": "read_committed", **settings})
-        self.reader.assign([TopicPartition(output, n, OFFSET_BEGINNING) for n in range(PARTITIONS)])
+        self.reader.assign([TopicPartition(output, n, OFFSET_BEGINNING) for n in range(partitions)])
+
+    def kill(self) -> None:
+        if self.process.poll() is None:
+            self.process.kill()
+            self.process.wait()
 
     def cpu_seconds(self) -> float:
         return float(sum(self.process.cpu_times()[:2]))
@@ -49,19 +60,20 @@ class Engine:
 
 
 @contextmanager
-def running(command: Sequence[str], topics: Sequence[str], output: str, **settings: str) -> Iterator[Engine]:
+def running(
+    command: Sequence[str], topics: Sequence[str], output: str, partitions: int = PARTITIONS, **settings: str
+) -> Iterator[Engine]:
     """Runs a command in a new folder, on new topics. Those and its own are deleted afterwards."""
     admin = AdminClient({"bootstrap.servers": BROKER})
-    for created in admin.create_topics([NewTopic(topic, PARTITIONS) for topic in topics]).values():
+    for created in admin.create_topics([NewTopic(topic, partitions) for topic in topics]).values():
         created.result()
     with tempfile.TemporaryDirectory(prefix="engine-") as folder:
-        process = psutil.Popen(command, cwd=folder, env=os.environ | settings | {"STATE": folder, "RUST_LOG": "warn"})
-        engine = Engine(process, output)
+        variables = os.environ | settings | {"STATE": folder, "RUST_LOG": "warn"}
+        engine = Engine(lambda: psutil.Popen(command, cwd=folder, env=variables, stdout=sys.stderr), output, partitions)
         try:
             yield engine
         finally:
-            process.kill()
-            process.wait()
+            engine.kill()
             engine.reader.close()
             made = [name for name in admin.list_topics().topics if name in topics or name.startswith("tailrace.bench-")]
             for deleted in admin.delete_topics(made).values():
@@ -71,3 +83,22 @@ def running(command: Sequence[str], topics: Sequence[str], output: str, **settin
 def tailrace(manifest: Path, *more: str) -> list[str]:
     namespace = f"bench-{uuid.uuid4().hex[:8]}"
     return ["tailrace", "run", "-f", str(manifest), "--kafka", BROKER, "--namespace", namespace, *more]
+
+
+@contextmanager
+def contender(name: str, manifest: Path, workload: str, commit_ms: int, inputs: Sequence[str]) -> Iterator[Engine]:
+    """Runs a workload in Tailrace or a peer, each with one thread for a step. It reads the topics `inputs`."""
+    command, output = tailrace(manifest, "--cores", "1"), "out"
+    if name != "tailrace":
+        # A peer's groups and transactions are named after its output.
+        command, output = [str(HERE / "peers/start"), name], f"out-{uuid.uuid4().hex[:8]}"
+        subprocess.run([*command, "--build"], check=True)
+    settings = {
+        "BROKER": BROKER,
+        "INPUT": inputs[0],
+        "OUTPUT": output,
+        "WORKLOAD": workload,
+        "COMMIT_MS": str(commit_ms),
+    }
+    with running(command, [*inputs, output], output, PARTITIONS, **settings) as engine:
+        yield engine

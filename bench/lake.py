@@ -1,6 +1,7 @@
 """The archiver: its rate, the time for a snapshot, and its memory over many commits. The peer is `deltalake`."""
 
 import io
+import itertools
 import json
 import os
 import statistics
@@ -59,8 +60,8 @@ def archiving() -> Iterator[tuple[Engine, Path, str]]:
 def archiver() -> Iterator[dict[str, object]]:
     with archiving() as (engine, folder, topic), tempfile.TemporaryDirectory(prefix="rounds-") as name:
         table, ours, theirs, total = Table(folder / "lake/steady/readings", engine), [], [], 0
-        for batch in rounds(Path(name), count=4, seconds=100):
-            send(topic, batch)
+        for batch in itertools.islice(rounds(Path(name), seconds=100), 4):
+            send(topic, batch.file)
             began, total = time.monotonic(), total + batch.records
             table.wait(rows=total)
             ours.append(round(batch.records / (time.monotonic() - began)))

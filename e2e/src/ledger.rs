@@ -45,20 +45,24 @@ fn follow(namespace: &str, pod: &str, rows: &Weak<Mutex<Rows>>) {
     }
 }
 
+/// Starts a pod that logs the messages of some datasets. Its name is its `level` of isolation.
+pub fn start_reader(namespace: &Namespace, level: &str, datasets: &str, options: &str) {
+    let command = format!(
+        "java -Xmx96m -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Dlog4j2.level=OFF -cp /opt/kafka/libs/* \
+         org.apache.kafka.tools.consumer.ConsoleConsumer --bootstrap-server tailrace-kafka.tailrace-system.svc:9092 \
+         --include {} --from-beginning --isolation-level read_{level} --command-property enable.auto.commit=false {options}",
+        namespace.dataset_topic(datasets)
+    );
+    let image = Chart::kubectl("get pod/tailrace-kafka-0 -o jsonpath={.spec.containers[0].image}");
+    namespace.apply(&confined_pod(level, json!({"image": image, "command": command.split(' ').collect::<Vec<_>>()})));
+}
+
 impl Ledger {
     /// A reader that is not `committed` sees the output as it would be without transactions.
     pub fn new(namespace: &Namespace, committed: bool) -> Self {
         let level = if committed { "committed" } else { "uncommitted" };
-        let command = format!(
-            "java -Xmx96m -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Dlog4j2.level=OFF -cp /opt/kafka/libs/* \
-             org.apache.kafka.tools.consumer.ConsoleConsumer --bootstrap-server tailrace-kafka.tailrace-system.svc:9092 \
-             --include {} --from-beginning --isolation-level read_{level} --command-property enable.auto.commit=false \
-             --formatter-property print.partition=true --formatter-property print.offset=true",
-            namespace.dataset_topic("out/(numbers|totals)")
-        );
-        let image = Chart::kubectl("get pod/tailrace-kafka-0 -o jsonpath={.spec.containers[0].image}");
-        namespace
-            .apply(&confined_pod(level, json!({"image": image, "command": command.split(' ').collect::<Vec<_>>()})));
+        let options = "--formatter-property print.partition=true --formatter-property print.offset=true";
+        start_reader(namespace, level, "out/(numbers|totals)", options);
         let ledger = Self(Arc::default());
         let (namespace, rows) = (namespace.0.clone(), Arc::downgrade(&ledger.0));
         std::thread::spawn(move || follow(&namespace, level, &rows));

@@ -47,3 +47,8 @@ fn a_wrong_test_file_names_its_line() {
     Desk::new().write("a.test.yaml", "cases: [{name: a}]").tailrace("test .").fails(2, "expects nothing");
     Desk::new().tailrace("test .").fails(2, "found no case");
 }
+
+#[test]
+fn the_nexmark_queries_give_what_sqlite_does() {
+    tailrace_e2e::run("python3", &[&repository("bench/auctions.py"), crate::BINARY]);
+}

@@ -1,5 +1,7 @@
-//! Measures failover, scaling and the operator's footprint on the cluster that the kubeconfig names. It prints a JSON
+//! Measures latency, failover, scaling and the operator's footprint on the cluster that the kubeconfig names. It prints a JSON
 //! line for each figure, and panics on a record that is lost or repeated.
+
+mod latency;
 
 use std::time::Duration;
 
@@ -10,6 +12,7 @@ use tailrace_e2e::{Broker, Chart, Namespace, Node, equal, eventually, run, scali
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Measure {
+    Latency,
     Pods,
     Surroundings,
     Changes,
@@ -30,6 +33,7 @@ fn main() {
     let Args { measures, times } = Args::parse();
     for measure in if measures.is_empty() { Measure::value_variants() } else { &measures } {
         match measure {
+            Measure::Latency => latency::measure(),
             Measure::Pods => gaps(&OF_PODS, times),
             Measure::Surroundings => gaps(&OF_SURROUNDINGS, times),
             Measure::Changes => gaps(&CHANGES, times),
