@@ -8,13 +8,14 @@ TARGET = $(shell cargo metadata --no-deps --format-version 1 | sed 's/.*"target_
 CLUSTER_TESTS = $(or $(shell cargo test --locked --package tailrace-e2e --test cluster --no-run --message-format json-render-diagnostics | sed -n 's/.*"executable":"\([^"]*\)".*/\1/p'),$(error the cluster tests do not build))
 CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tailrace
 VENV := $(CACHE)/venv
+MEASURE = PATH=$(TARGET)/release:$(VENV)/bin:$$PATH e2e/rig/services $(VENV)/bin/python bench/measure.py
 IMAGE ?= tailrace:0.1.0
 SAMPLE := config/samples/pandemic
-SCRIPTS = .ci/run e2e/run e2e/with-lint e2e/node e2e/src/load.sh fuzz/run fuzz/instrument $(addprefix e2e/rig/,env install cluster node image kafka kafka-image services connectors certificates secured-kafka) bench/peers/start
+SCRIPTS = .ci/run packaging/image packaging/dist e2e/run e2e/with-lint e2e/node e2e/src/load.sh fuzz/run fuzz/instrument $(addprefix e2e/rig/,env install cluster node image kafka kafka-image services connectors certificates secured-kafka) bench/peers/start
 # Real input files, which are no part of the repository. Tests that read them are skipped where they are absent.
 export TAILRACE_DATA ?= $(abspath ../shared/data)
 
-.PHONY: help demo build test lint unit integration e2e fuzz bench bench-broker bench-cluster bench-simulation release crds image
+.PHONY: help demo build test lint unit integration e2e fuzz bench bench-peers bench-broker bench-cluster bench-simulation release crds image dist licences
 
 help: ## Lists these targets
 	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 18
@@ -56,23 +57,35 @@ fuzz: ## Fuzzes each parser for ten minutes
 release: ## Builds the binary and the measuring tools, optimized
 	cargo build --locked --release --workspace --exclude tailrace-fuzz
 
-bench: bench-broker bench-cluster bench-simulation ## Takes all measurements
+bench: bench-peers bench-broker bench-cluster bench-simulation ## Takes all measurements
 
-bench-broker: release $(VENV)/ready ## Measures speed and memory, and Kafka Streams beside it
-	PATH=$(TARGET)/release:$(VENV)/bin:$$PATH e2e/rig/services $(VENV)/bin/python bench/measure.py $(ONLY)
+bench-peers: release $(VENV)/ready ## Measures Tailrace beside Kafka Streams, Flink and Spark, and writes that into the docs
+	$(MEASURE) --peers | tee $(TARGET)/peers.jsonl
+	$(VENV)/bin/python bench/report.py <$(TARGET)/peers.jsonl
 
-bench-cluster: release ## Measures failover, scaling and the operator on a new cluster
+bench-broker: release $(VENV)/ready ## Measures growth, the samples, the lake and the limits
+	$(MEASURE) $(ONLY)
+
+bench-cluster: release ## Measures latency, failover, scaling and the operator on a new cluster
 	e2e/run $(TARGET)/release/tailrace $(TARGET)/release/bench-cluster $(ONLY)
 
 bench-simulation: release ## Compares the autoscaler with three others, and draws docs/autoscaling.svg
 	$(TARGET)/release/bench-simulation docs/autoscaling.svg
 
-crds: build ## Writes the CustomResourceDefinitions from the types in api/
+crds: build ## Writes the CustomResourceDefinitions, the schema for editors and the reference from the types in api/
 	$(TARGET)/debug/tailrace crds --into crds
 	$(TARGET)/debug/tailrace crds --into charts/tailrace/files
+	$(TARGET)/debug/tailrace crds --as json-schema >config/schema.json
+	$(TARGET)/debug/tailrace crds --as markdown >docs/reference.md
 
 image: ## Builds the container image with Docker
 	docker build --tag $(IMAGE) .
+
+dist: release ## Writes the binary, the image, the chart and install.yaml to dist/
+	packaging/dist $(TARGET)/release/tailrace $(IMAGE) dist
+
+licences: ## Checks the dependencies' licences with cargo-deny
+	cargo deny --locked check licenses sources
 
 $(VENV)/ready: requirements.txt
 	python3 -m venv $(VENV)

@@ -8,6 +8,17 @@ image:
 # For the pods of this chart. Those of pipelines are in other namespaces, and take `pod.imagePullSecrets`.
 imagePullSecrets: []
 
+# The operator serves, and has rights in, only these namespaces, which must exist. Empty for all.
+namespaces: []
+
+# Limits who may connect to Tailrace's pods. It needs `namespaces`. The lists hold peers, as in a NetworkPolicy's `from`.
+networkPolicy:
+  enabled: false
+  # Who may read metrics, such as [{namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}}].
+  scrapers: []
+  # Who may upload files and send lines; by default, the pods of the pipeline's namespace.
+  senders: [{podSelector: {}}]
+
 crds:
   # They are upgraded with the chart, and stay when it is uninstalled.
   install: true

@@ -20,6 +20,9 @@ pub struct Args {
     /// The operator's own namespace, where it keeps its Lease and notes which pipelines have topics
     #[arg(long)]
     namespace: String,
+    /// Serves only these namespaces [default: all]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    namespaces: Vec<String>,
     /// This replica's name in the Lease
     #[arg(long, env = "HOSTNAME")]
     identity: String,
@@ -45,6 +48,7 @@ pub fn main(args: Args) -> Result<()> {
         image,
         image_pull_policy,
         namespace,
+        namespaces,
         identity,
         pod,
         metrics_port,
@@ -55,6 +59,7 @@ pub fn main(args: Args) -> Result<()> {
     process::log_in_pod();
     let config = Config {
         namespace,
+        namespaces,
         identity,
         kafka: client.settings(&kafka),
         kafka_secret,

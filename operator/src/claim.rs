@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use futures::StreamExt;
 use k8s_openapi::api::core::v1::{ConfigMap, Pod};
+use kube::ResourceExt;
 use kube::api::{DeleteParams, ListParams, ObjectMeta, Patch, PatchParams, PostParams, Preconditions};
 use kube::runtime::reflector::ObjectRef;
 use kube::runtime::{Controller, controller, watcher};
-use kube::{Api, ResourceExt};
 use tailrace_api::Pipeline;
 use tailrace_engine::names::{digest, prefix};
 
@@ -68,7 +68,7 @@ pub async fn take(cx: &Context, pipeline: &Pipeline) -> Result<bool> {
 pub async fn control(cx: Arc<Context>) {
     let home = cx.config.namespace.clone();
     Controller::new(cx.api::<ConfigMap>(&home), watcher::Config::default().labels(LABEL))
-        .watches(Api::<Guarded<Pipeline>>::all(cx.client.clone()), watcher::Config::default(), move |pipeline| {
+        .watches_stream(cx.changes::<Guarded<Pipeline>>(""), move |pipeline| {
             Some(ObjectRef::new(&claim_name(&pipeline)).within(&home))
         })
         .with_config(controller::Config::default().concurrency(2))
@@ -81,7 +81,9 @@ async fn reconcile(claim: &ConfigMap, cx: &Context) -> Result<bool> {
     let (namespace, name, uid) = (field(claim, "namespace"), field(claim, "name"), field(claim, "uid"));
     let (claims, owns) =
         (cx.api::<ConfigMap>(&cx.config.namespace), |found: Option<String>| found.as_deref() == Some(uid));
+    let is_served = cx.config.namespaces.is_empty() || cx.config.namespaces.iter().any(|served| served == namespace);
     if !is_sealed(claim)
+        || !is_served
         || owns(cx.api::<Pipeline>(namespace).get_metadata_opt(name).await?.and_then(|found| found.uid()))
     {
         return Ok(true);

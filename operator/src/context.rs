@@ -24,7 +24,7 @@ use crate::board::{Board, Owner};
 use crate::catalog::Accepted;
 use crate::metrics::Metrics;
 use crate::pipeline::Turn;
-use crate::{Config, Error, Result};
+use crate::{Config, Error, Result, watch};
 
 pub const MANAGER: &str = "tailrace";
 /// How soon something that is not yet as it should be is looked at again, if no event comes first.
@@ -86,9 +86,14 @@ impl Context {
         labels: &str,
     ) -> (Store<Guarded<K>>, impl Stream<Item = watcher::Result<Guarded<K>>> + use<K>) {
         let (store, writer) = reflector::store();
-        let changes = watcher(Api::<Guarded<K>>::all(self.client.clone()), watcher::Config::default().labels(labels));
-        let changes = changes.default_backoff().modify(|object| object.meta_mut().managed_fields = None);
+        let changes = watch::events::<Guarded<K>>(&self.client, &self.config.namespaces, labels);
+        let changes = changes.modify(|object| object.meta_mut().managed_fields = None);
         (store, changes.reflect(writer).touched_objects())
+    }
+
+    /// Those changes alone.
+    pub fn changes<K: Object>(&self, labels: &str) -> impl Stream<Item = watcher::Result<K>> + use<K> {
+        watch::events(&self.client, &self.config.namespaces, labels).touched_objects()
     }
 
     /// The owners of a kind whose notes on the board change.

@@ -15,6 +15,7 @@ mod metrics;
 mod pipeline;
 mod server;
 mod supervise;
+mod watch;
 mod workload;
 mod zone;
 
@@ -36,6 +37,8 @@ use metrics::Metrics;
 pub struct Config {
     /// The operator's own.
     pub namespace: String,
+    /// Those that it serves; without any, all.
+    pub namespaces: Vec<String>,
     /// Tells this replica from the others.
     pub identity: String,
     pub kafka: tailrace_kafka::Settings,

@@ -10,6 +10,22 @@
 {{- include "tailrace.name" . }}-kafka.{{ .Release.Namespace }}.svc:9092
 {{- end -}}
 
+{{/* How to reach Kafka, as a list of flags. */}}
+{{- define "tailrace.kafkaFlags" -}}
+- {{ printf "--kafka=%s" (.Values.kafka.bootstrapServers | default (include "tailrace.trialKafka" .)) | quote }}
+{{- with .Values.kafka }}
+{{- if .tls }}
+- --kafka-tls
+{{- end }}
+{{- if .sasl }}
+- --kafka-sasl={{ .sasl }}
+{{- end }}
+{{- if .secret }}
+- --kafka-credentials=/kafka
+{{- end }}
+{{- end }}
+{{- end -}}
+
 {{/* Takes the chart's context and a component. */}}
 {{- define "tailrace.selector" -}}
 app.kubernetes.io/name: tailrace

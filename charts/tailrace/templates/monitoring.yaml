@@ -10,7 +10,11 @@ metadata:
   namespace: {{ .Release.Namespace }}
   labels: {{ merge dict $values.labels $own | toJson }}
 spec:
+  {{- if .Values.namespaces }}
+  namespaceSelector: {matchNames: {{ append .Values.namespaces .Release.Namespace | uniq | toJson }}}
+  {{- else }}
   namespaceSelector: {any: true}
+  {{- end }}
   selector:
     matchLabels: {app.kubernetes.io/name: tailrace}
     matchExpressions:

@@ -43,18 +43,14 @@ spec:
           args:
             - operator
             - --namespace={{ .Release.Namespace }}
-            - {{ printf "--kafka=%s" (.Values.kafka.bootstrapServers | default (include "tailrace.trialKafka" .)) | quote }}
+            {{- with .Values.namespaces }}
+            - --namespaces={{ join "," . }}
+            {{- end }}
+            {{- include "tailrace.kafkaFlags" . | nindent 12 }}
             {{- with .Values.kafka }}
             - --kafka-compression={{ .compression }}
-            {{- if .tls }}
-            - --kafka-tls
-            {{- end }}
-            {{- if .sasl }}
-            - --kafka-sasl={{ .sasl }}
-            {{- end }}
             {{- if .secret }}
             - {{ printf "--kafka-secret=%s" .secret | quote }}
-            - --kafka-credentials=/kafka
             {{- end }}
             {{- if .replicationFactor }}
             - --kafka-replication-factor={{ .replicationFactor }}

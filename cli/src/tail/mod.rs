@@ -33,6 +33,9 @@ pub struct Args {
     /// Goes on as rows come
     #[arg(short, long)]
     follow: bool,
+    /// Ends after a row whose JSON holds this text
+    #[arg(long, value_name = "TEXT", requires = "follow")]
+    stop_at: Option<String>,
     /// [default: text on a terminal, and JSON lines elsewhere]
     #[arg(short, long, value_name = "FORM")]
     output: Option<Form>,
@@ -93,7 +96,7 @@ impl Topics {
 
     /// Markers, watermarks and other stages' letters take offsets too, so it goes further back while it has too few.
     async fn latest(&self, target: &Target, count: usize) -> Result<(Vec<Row>, Cursor)> {
-        let mut back = 2 * count as i64;
+        let mut back = if target.viewer.reads_batches() { 2.min(count) } else { 2 * count } as i64;
         loop {
             let (mut cursor, mut rows, mut more) = (Cursor::new(&target.topic, back), Vec::new(), true);
             // Under load there is always more.
@@ -110,7 +113,7 @@ impl Topics {
                 // A partition that the topic gains is read whole.
                 return Ok((rows, Cursor { back: i64::MAX, ..cursor }));
             }
-            back *= 10;
+            back *= 4;
         }
     }
 }
@@ -137,8 +140,7 @@ pub fn main(args: &Args) -> Result<()> {
         if rows.is_empty() && !args.follow {
             eprintln!("{} has no recent {}", args.target, if args.dead_letters { "dead letters" } else { "rows" });
         }
-        print(args, &rows)?;
-        if args.follow { follow(args, &topics, &target, &mut cursor).await } else { Ok(()) }
+        if print(args, &rows)? && args.follow { follow(args, &topics, &target, &mut cursor).await } else { Ok(()) }
     })
 }
 
@@ -148,7 +150,10 @@ async fn follow(args: &Args, topics: &Topics, target: &Target, cursor: &mut Curs
     loop {
         match topics.rows(target, cursor).await {
             Ok((rows, more)) => {
-                failures = print(args, &rows).map(|()| 0)?;
+                if !print(args, &rows)? {
+                    return Ok(());
+                }
+                failures = 0;
                 tokio::time::sleep(Duration::from_millis(if more { 0 } else { 500 })).await;
             }
             Err(error) if failures >= 15 => return Err(error),
@@ -160,7 +165,8 @@ async fn follow(args: &Args, topics: &Topics, target: &Target, cursor: &mut Curs
     }
 }
 
-fn print(args: &Args, rows: &[Row]) -> Result<()> {
+/// Tells whether more rows are wanted.
+fn print(args: &Args, rows: &[Row]) -> Result<bool> {
     let mut out = std::io::stdout().lock();
     let text = args.output.map_or(out.is_terminal(), |form| form == Form::Text);
     for (time, row) in rows {
@@ -178,6 +184,9 @@ fn print(args: &Args, rows: &[Row]) -> Result<()> {
                 }
             }
         }
+        if args.stop_at.as_ref().is_some_and(|text| row.to_string().contains(text)) {
+            return Ok(false);
+        }
     }
-    Ok(())
+    Ok(true)
 }

@@ -2,11 +2,14 @@
 #![allow(clippy::unwrap_used)]
 
 mod cases;
+mod cores;
 mod exec;
 mod files;
 mod init;
 mod lake;
+mod manual;
 mod orders;
+mod promises;
 mod properties;
 mod real_data;
 mod services;

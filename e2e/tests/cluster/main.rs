@@ -1,6 +1,7 @@
 //! Stories on the cluster that the kubeconfig names. They install the chart there, in the namespace `tailrace-system`.
 #![allow(clippy::unwrap_used)]
 
+mod chart;
 mod console;
 mod deleting;
 mod editing;

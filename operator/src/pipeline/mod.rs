@@ -16,9 +16,9 @@ use std::time::Duration;
 use futures::{StreamExt, TryStreamExt};
 use k8s_openapi::api::apps::v1::Deployment;
 use k8s_openapi::api::core::v1::{ConfigMap, Pod, Service};
+use kube::ResourceExt;
 use kube::runtime::reflector::{ObjectRef, Store};
-use kube::runtime::{Controller, controller, watcher};
-use kube::{Api, ResourceExt};
+use kube::runtime::{Controller, controller};
 use parking_lot::Mutex;
 use tailrace_api::{DatasetName, Path, Pipeline, Problem, Zone};
 use tailrace_engine::names::digest;
@@ -79,7 +79,6 @@ pub async fn control(cx: Arc<Context>) {
     let (by_zone, by_dataset, is_news) = (pipelines.clone(), pipelines.clone(), news_of(zones.clone()));
     let _ = cx.resources.set(Resources { pipelines: pipelines.clone(), zones: zones.clone() });
     let neighbours = Neighbours { zones, pipelines: pipelines.clone(), plans: Arc::default() };
-    let ours = || watcher::Config::default().labels(PIPELINE_LABEL);
     // A change of a pipeline also concerns those that use its datasets, and those that were refused for its sake.
     let (concern, concerned) = futures::channel::mpsc::unbounded();
     let pipeline_changes = pipeline_changes.inspect_ok(move |changed| {
@@ -95,10 +94,10 @@ pub async fn control(cx: Arc<Context>) {
     let controller = Controller::for_stream(pipeline_changes, pipelines)
         .reconcile_on(concerned)
         .reconcile_on(cx.noted())
-        .owns(Api::<Deployment>::all(cx.client.clone()), ours())
-        .owns(Api::<Service>::all(cx.client.clone()), ours())
-        .owns(Api::<ConfigMap>::all(cx.client.clone()), ours())
-        .watches(Api::<Pod>::all(cx.client.clone()), ours(), |pod| {
+        .owns_stream(cx.changes::<Deployment>(PIPELINE_LABEL))
+        .owns_stream(cx.changes::<Service>(PIPELINE_LABEL))
+        .owns_stream(cx.changes::<ConfigMap>(PIPELINE_LABEL))
+        .watches_stream(cx.changes::<Pod>(PIPELINE_LABEL), |pod| {
             Some(ObjectRef::new(pod.labels().get(PIPELINE_LABEL)?).within(&pod.namespace()?))
         })
         .watches_stream(zone_changes, move |zone| {

@@ -11,9 +11,9 @@ use std::time::Duration;
 use futures::StreamExt;
 use k8s_openapi::api::apps::v1::Deployment;
 use k8s_openapi::api::core::v1::{ConfigMap, Pod, Service};
+use kube::ResourceExt;
 use kube::runtime::reflector::{ObjectRef, Store};
-use kube::runtime::{Controller, controller, watcher};
-use kube::{Api, ResourceExt};
+use kube::runtime::{Controller, controller};
 use tailrace_api::{CatalogEntry, Pipeline, ZONE_LABEL, Zone, ZoneStatus};
 use tailrace_engine::names::ARCHIVER;
 use tailrace_engine::plan::{ZonePlan, check_zone};
@@ -26,8 +26,8 @@ use entries::Reports;
 
 pub async fn control(cx: Arc<Context>) {
     let (pipelines, changes) = cx.mirror::<Pipeline>("");
-    let controller = Controller::new(Api::<Guarded<Zone>>::all(cx.client.clone()), watcher::Config::default());
-    let (all, zones) = (controller.store(), controller.store());
+    let (zones, zone_changes) = cx.mirror::<Zone>("");
+    let (all, controller) = (zones.clone(), Controller::for_stream(zone_changes, zones.clone()));
     // A pipeline that has stopped using a zone no longer names it, so all zones of its namespace are looked at.
     let neighbours = move |pipeline: Guarded<Pipeline>| {
         let zones = all.state().into_iter().filter(|zone| zone.namespace() == pipeline.namespace());
@@ -37,14 +37,13 @@ pub async fn control(cx: Arc<Context>) {
         let (zones, pipelines) = (zones.clone(), pipelines.clone());
         async move { cx.conclude("Zone", reconcile(&zone, &zones, &pipelines, &cx)).await }
     };
-    let ours = || watcher::Config::default().labels(ZONE_LABEL);
     controller
         .watches_stream(changes, neighbours)
         .reconcile_on(cx.noted())
-        .owns(Api::<Deployment>::all(cx.client.clone()), ours())
-        .owns(Api::<Service>::all(cx.client.clone()), ours())
-        .owns(Api::<ConfigMap>::all(cx.client.clone()), ours())
-        .watches(Api::<Pod>::all(cx.client.clone()), ours(), |pod| {
+        .owns_stream(cx.changes::<Deployment>(ZONE_LABEL))
+        .owns_stream(cx.changes::<Service>(ZONE_LABEL))
+        .owns_stream(cx.changes::<ConfigMap>(ZONE_LABEL))
+        .watches_stream(cx.changes::<Pod>(ZONE_LABEL), |pod| {
             Some(ObjectRef::new(pod.labels().get(ZONE_LABEL)?).within(&pod.namespace()?))
         })
         .with_config(controller::Config::default().concurrency(4).debounce(Duration::from_millis(100)))

@@ -18,6 +18,7 @@ mod registry;
 mod samples;
 mod secured;
 mod state;
+mod stored;
 mod uploads;
 mod web;
 

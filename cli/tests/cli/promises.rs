@@ -1,0 +1,75 @@
+//! What was written against a release keeps working: `promised/interface.txt` lists all that it may name.
+
+use std::collections::BTreeSet;
+
+use serde_json::{Value, json};
+use tailrace_e2e::{repository, run};
+
+use crate::Desk;
+
+/// An enum has a line for each value, and an object one with the fields that it needs.
+fn fields(path: &str, schema: &Value, lines: &mut BTreeSet<String>) {
+    lines.insert(format!("field {path} {}", schema["type"].as_str().unwrap_or("any")));
+    let values = schema["enum"].as_array().into_iter().flatten().filter_map(Value::as_str);
+    lines.extend(values.map(|value| format!("value {path} {value}")));
+    lines.extend(
+        schema.get("default").filter(|value| !value.is_object()).map(|value| format!("default {path} {value}")),
+    );
+    for (name, field) in schema["properties"].as_object().into_iter().flatten() {
+        fields(&format!("{path}.{name}"), field, lines);
+    }
+    let required = schema["required"].as_array().into_iter().flatten().filter_map(Value::as_str);
+    if schema["properties"].is_object() && path.contains(".spec") {
+        lines.insert(format!("needs {path} [{}]", required.collect::<Vec<_>>().join(" ")));
+    }
+    for (suffix, inner) in [("[]", &schema["items"]), (".*", &schema["additionalProperties"])] {
+        if inner.is_object() {
+            fields(&format!("{path}{suffix}"), inner, lines);
+        }
+    }
+}
+
+fn flags(lines: &mut BTreeSet<String>) {
+    let help = |command: &str| Desk::new().tailrace(&format!("{command} -h")).ok().stdout.clone();
+    let all = help("");
+    let commands =
+        all.lines().skip_while(|line| *line != "Commands:").skip(1).map_while(|line| line.split_whitespace().next());
+    for command in commands.filter(|command| *command != "help") {
+        for line in help(command).lines() {
+            let named = line.split([' ', ',']).filter(|word| !word.is_empty()).take_while(|word| word.starts_with('-'));
+            lines.extend(named.filter(|flag| *flag != "-").map(|flag| format!("flag {command} {flag}")));
+        }
+    }
+}
+
+/// Each metric's name and each route is written whole in the source. The cluster tests see to it that they are served.
+fn literals(kind: &str, pattern: &str, folders: &[&str], lines: &mut BTreeSet<String>) {
+    for folder in folders {
+        let found = run("grep", &["-rhoP", "--include=*.rs", pattern, &repository(&format!("{folder}/src"))]);
+        lines.extend(found.lines().map(|literal| format!("{kind} {folder} {literal}")));
+    }
+}
+
+#[test]
+fn no_field_flag_route_metric_or_value_of_the_chart_has_gone() {
+    let mut present = BTreeSet::new();
+    for crd in tailrace_api::crds() {
+        for version in &crd.spec.versions {
+            let path = format!("{}/{}", version.name, crd.spec.names.kind);
+            fields(&path, &json!(version.schema)["openAPIV3Schema"], &mut present);
+        }
+    }
+    let chart = std::fs::read_to_string(repository("charts/tailrace/values.schema.json")).unwrap();
+    fields("chart", &tailrace_e2e::json(&chart), &mut present);
+    flags(&mut present);
+    literals("metric", r#""\Ktailrace_[a-z_]+(?=")"#, &["worker", "operator"], &mut present);
+    literals("route", r#"\.route\("\K[^"]+"#, &["worker", "operator", "lake"], &mut present);
+
+    let file = repository("cli/tests/promised/interface.txt");
+    let promised: BTreeSet<String> = std::fs::read_to_string(&file).unwrap().lines().map(String::from).collect();
+    assert_eq!(promised.difference(&present).collect::<Vec<_>>(), [""; 0], "these were promised");
+    if std::env::var_os("TAILRACE_PROMISE").is_some() {
+        return std::fs::write(file, present.into_iter().map(|line| line + "\n").collect::<String>()).unwrap();
+    }
+    assert_eq!(present.difference(&promised).collect::<Vec<_>>(), [""; 0], "TAILRACE_PROMISE=1 adds these to {file}");
+}
