@@ -27,10 +27,10 @@ pub struct Commit {
 /// By topic and partition.
 pub type Commits = BTreeMap<(String, i32), Commit>;
 
-/// A group whose coordinator does not answer in time is left out.
-pub(crate) fn of_groups(client: &Client<Refusals>, groups: &[&str]) -> BTreeMap<String, Commits> {
+/// A group whose coordinator does not answer in time is left out, and one whose answer is an error is counted.
+pub(crate) fn of_groups(client: &Client<Refusals>, groups: &[&str]) -> (BTreeMap<String, Commits>, usize) {
     let names: Vec<CString> = groups.iter().filter_map(|group| CString::new(*group).ok()).collect();
-    let (began, mut found) = (Instant::now(), BTreeMap::new());
+    let (began, mut found, mut answers) = (Instant::now(), BTreeMap::new(), 0);
     // SAFETY: the client outlives the queue. librdkafka copies a request, and counts the references to a queue, so
     // both may be destroyed while an answer is outstanding. Each event is read only before it is destroyed.
     unsafe {
@@ -49,12 +49,14 @@ pub(crate) fn of_groups(client: &Client<Refusals>, groups: &[&str]) -> BTreeMap<
             if event.is_null() {
                 break;
             }
+            answers += 1;
             found.extend(read(event));
             c::rd_kafka_event_destroy(event);
         }
         c::rd_kafka_queue_destroy(queue);
     }
-    found
+    let failed = answers - found.len();
+    (found, failed)
 }
 
 /// # Safety

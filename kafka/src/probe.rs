@@ -86,6 +86,13 @@ impl Probe {
         Ok(admin.insert(made).clone())
     }
 
+    pub fn renew(&self) -> Result<()> {
+        let renewed = Clients::new(&self.settings, self.own)?;
+        let old = std::mem::replace(&mut *self.clients.lock(), renewed);
+        drop(old);
+        Ok(())
+    }
+
     /// Explains a failure of this client, or of another with the same settings.
     pub fn answer<T>(&self, result: KafkaResult<T>) -> Result<T> {
         let consumer = self.consumer();
@@ -100,8 +107,7 @@ impl Probe {
             Err(error) => error,
         };
         if self.clients.lock().secrets != self.settings.secrets() {
-            let renewed = Clients::new(&self.settings, self.own)?;
-            *self.clients.lock() = renewed;
+            self.renew()?;
         }
         let servers = self.settings.bootstrap_servers.clone();
         let refusal = consumer.context().0.lock().clone().filter(|(when, _)| when.elapsed() < REMEMBERED);

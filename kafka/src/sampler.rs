@@ -16,6 +16,7 @@ pub struct Sampler {
     probe: Probe,
     /// Each topic's number of partitions, and until when that is trusted.
     counts: BTreeMap<String, (i32, Instant)>,
+    renewed: Instant,
 }
 
 impl Sampler {
@@ -23,7 +24,7 @@ impl Sampler {
         // It never joins that group. Without one, librdkafka crashes when a broker is no longer a group's coordinator.
         let own =
             &[("isolation.level", "read_committed"), ("group.id", "tailrace.sampler"), ("enable.auto.commit", "false")];
-        Ok(Self { probe: Probe::new(settings, own)?, counts: BTreeMap::new() })
+        Ok(Self { probe: Probe::new(settings, own)?, counts: BTreeMap::new(), renewed: Instant::now() })
     }
 
     /// How far each partition can be read, which is up to its first open transaction. A topic that does not exist, or
@@ -73,7 +74,12 @@ impl Sampler {
     }
 
     /// By group. One that does not answer is left out.
-    pub fn commits(&self, groups: &[&str]) -> BTreeMap<String, Commits> {
-        committed::of_groups(self.probe.consumer().client(), groups)
+    pub fn commits(&mut self, groups: &[&str]) -> BTreeMap<String, Commits> {
+        let (commits, failed) = committed::of_groups(self.probe.consumer().client(), groups);
+        // A client goes on asking a group's former coordinator for as long as that broker is up.
+        if failed > 0 && self.renewed.elapsed() > 2 * PATIENCE && self.probe.renew().is_ok() {
+            self.renewed = Instant::now();
+        }
+        commits
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use rdkafka::consumer::{BaseConsumer, Consumer};
-use rdkafka::error::KafkaError;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::BorrowedMessage;
 use rdkafka::{Message, Offset, TopicPartitionList};
 
@@ -98,6 +98,8 @@ impl Scan {
                 }
                 // Other partitions' messages may wait behind it.
                 Some(Err(KafkaError::PartitionEOF(_))) => {}
+                // It only names its group, which a login for one namespace may not even see.
+                Some(Err(KafkaError::MessageConsumption(RDKafkaErrorCode::GroupAuthorizationFailed))) => {}
                 Some(Err(error)) if !passes(&error) => return Err(error.into()),
                 _ => return Ok(None),
             }

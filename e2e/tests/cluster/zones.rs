@@ -28,7 +28,12 @@ fn a_reader_applied_first_waits_for_its_zone_and_its_writer() {
         "format": "json", "name": "items", "readers": ["reader"], "schema": "id BIGINT", "topic": topic, "writer": "writer",
         "rows": 1, "version": 0, "lineage": ["upload writer-take -> clean/items"],
     }]);
-    eventually("the catalog", || equal(&namespace.get("zone/clean")["status"]["datasets"], &entry));
+    eventually("the catalog", || {
+        let mut found = namespace.get("zone/clean")["status"]["datasets"].take();
+        let mut take = |field: &str| found.get_mut(0)?.as_object_mut()?.remove(field);
+        equal((take("bytes").and_then(|bytes| bytes.as_u64()) > Some(0), take("updated").is_some()), (true, true))?;
+        equal(&found, &entry)
+    });
 
     namespace.apply(&writer("writer").replace("id BIGINT", "other BIGINT"));
     let refusal = namespace.wait_for("writer", "InvalidSpec");

@@ -16,6 +16,7 @@ use tailrace_api::Epoch;
 use tailrace_engine::schema::type_name;
 
 use super::excerpt;
+use super::json::Label;
 use super::names::Names;
 use super::value::{self, Misfit, Spelling, date, number};
 
@@ -52,6 +53,8 @@ pub struct Record {
     pub ranks: Vec<u16>,
     /// Whether a field has come that fills no column.
     pub has_stray: bool,
+    /// What stood before each value in the last JSON object.
+    pub labels: Vec<Label>,
 }
 
 impl Record {
@@ -64,6 +67,7 @@ impl Record {
             names: Names::new(named, aliases),
             ranks: vec![0; fields.len()],
             has_stray: false,
+            labels: Vec::new(),
         }
     }
 

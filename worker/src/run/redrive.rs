@@ -59,6 +59,9 @@ struct Stored {
     redrive: Option<Ticket>,
 }
 
+/// A letter's ticket, record and origin.
+type Opened = (Ticket, Option<Vec<u8>>, Meta);
+
 /// Records that go through again together.
 pub struct Again {
     pub owner: u32,
@@ -172,7 +175,7 @@ impl<'a> Redriver<'a> {
     }
 
     /// Gives a letter's record, if it is this reader's to take.
-    fn read(&mut self, letter: &[u8], offset: i64) -> Result<Option<(Ticket, Option<Vec<u8>>, Meta)>> {
+    fn read(&mut self, letter: &[u8], offset: i64) -> Result<Option<Opened>> {
         let is_due = |owner: u32| self.marks.get(&owner).is_some_and(|mark| (mark.next..mark.end).contains(&offset));
         let mut letter: Value = serde_json::from_slice(letter).unwrap_or_default();
         if letter["stage"] != *self.plan.stage {

@@ -117,7 +117,7 @@ fn a_stage_starts_at_a_time_and_passes_over_aborted_records() {
     }
     let _running = deployment.start();
     expect_rows(|| rows("timed-out"), &numbers([2, 4]));
-    let (sampler, group) = (Sampler::new(&Settings::plain(&servers())).unwrap(), deployment.internal("copy"));
+    let (mut sampler, group) = (Sampler::new(&Settings::plain(&servers())).unwrap(), deployment.internal("copy"));
     // Five records, each with the marker of its transaction.
     eventually("markers and aborted records to leave no lag", || {
         let commits = sampler.commits(&[&group]).remove(&group).unwrap_or_default();

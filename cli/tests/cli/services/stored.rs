@@ -73,7 +73,7 @@ fn a_pipeline_goes_on_from_what_the_first_format_has_stored() {
         .iter()
         .for_each(|topic| create(topic["name"].as_str().unwrap(), topic["partitions"].as_i64().unwrap() as i32));
     restore(&json_lines(&stored("messages.jsonl")));
-    assert_eq!(stored("plans.jsonl").lines().map(|plan| StagePlan::from_json(plan).unwrap()).count(), 8);
+    assert_eq!(stored("plans.jsonl").lines().flat_map(StagePlan::from_json).count(), 8);
     assert_eq!(deployment.desk.cells("SELECT * FROM z.names ORDER BY id"), "1 one, 2 two");
 
     // The first file would put the old name back, if it were read again.

@@ -15,7 +15,7 @@ use rdkafka::message::{BorrowedHeaders, BorrowedMessage};
 use tailrace_kafka::{Admin, Rules, Sampler, Scan};
 
 use super::{Log, Member, Meta, Reader, Records, RecordsBuilder, Writer};
-use crate::{Error, Result, Stop};
+use crate::{Result, Stop};
 
 /// A poll ends when it has this many bytes.
 const BATCH_BYTES: usize = 4 << 20;
@@ -89,8 +89,9 @@ impl Log for KafkaLog {
 
     fn await_group(&self, group: &str, topic: &str, stop: &Stop) -> Result<()> {
         let mut sampler = Sampler::new(&self.admin.settings)?;
-        let ends = sampler.ends(&[topic.into()].into())?.remove(topic);
-        let ends = ends.ok_or_else(|| Error::Fault(format!("the topic {topic} does not answer")))?;
+        // Past open transactions too, whose writer's offsets may be committed already.
+        let ends = (0..self.partitions(topic)?).map(|partition| Ok(self.bounds(topic, partition)?.1));
+        let ends = ends.collect::<Result<Vec<_>>>()?;
         loop {
             let commits = sampler.commits(&[group]).remove(group).unwrap_or_default();
             let committed = |partition: i32| commits.get(&(topic.into(), partition)).map(|commit| commit.offset);

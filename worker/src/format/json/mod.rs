@@ -1,5 +1,7 @@
 //! Reads JSON straight into column builders, in one pass and without a tree.
 
+mod skim;
+
 use arrow::datatypes::DataType;
 use jiter::{Jiter, JiterError, Peek};
 use tailrace_engine::plan::DEEPEST_NESTING;
@@ -7,6 +9,8 @@ use tailrace_engine::plan::DEEPEST_NESTING;
 use super::builder::{Builder, Record, Values};
 use super::excerpt;
 use super::value::{Marks, Spelling};
+
+pub use skim::Label;
 
 enum Fault {
     Syntax(JiterError),
@@ -40,8 +44,7 @@ impl From<Fault> for String {
 }
 
 fn whole(bytes: &[u8], read: impl FnOnce(&mut Jiter, Peek) -> Result<(), Fault>) -> Result<(), String> {
-    // Only a record with that many brackets can nest too deep, and counting them is quick.
-    if memchr::memchr2_iter(b'{', b'[', bytes).nth(DEEPEST_NESTING).is_some() && depth(bytes) > DEEPEST_NESTING {
+    if is_too_deep(bytes) {
         return Err(format!("the JSON nests more than {DEEPEST_NESTING} deep"));
     }
     if bytes.first() == Some(&0) {
@@ -50,6 +53,13 @@ fn whole(bytes: &[u8], read: impl FnOnce(&mut Jiter, Peek) -> Result<(), Fault>)
     let mut json = Jiter::new(bytes);
     let result = json.peek().map_err(Fault::from).and_then(|peek| read(&mut json, peek));
     Ok(result.and_then(|()| Ok(json.finish()?))?)
+}
+
+/// Only a record with that many brackets can be, and counting them is quick.
+fn is_too_deep(bytes: &[u8]) -> bool {
+    bytes.len() > 2 * DEEPEST_NESTING
+        && memchr::memchr2_iter(b'{', b'[', bytes).nth(DEEPEST_NESTING).is_some()
+        && depth(bytes) > DEEPEST_NESTING
 }
 
 fn depth(bytes: &[u8]) -> usize {
@@ -83,6 +93,14 @@ pub fn check(bytes: &[u8]) -> Result<(), String> {
 
 /// Fills row `row` from a JSON object. Columns without a field are left short.
 pub fn row(record: &mut Record, row: usize, bytes: &[u8], how: &Spelling) -> Result<(), String> {
+    if !is_too_deep(bytes) && skim::row(record, row, bytes, how) {
+        return Ok(());
+    }
+    record.resize(row);
+    careful_row(record, row, bytes, how)
+}
+
+fn careful_row(record: &mut Record, row: usize, bytes: &[u8], how: &Spelling) -> Result<(), String> {
     whole(bytes, |json, peek| expect_object(peek, bytes).and_then(|()| object(record, row, json, how)))
 }
 
