@@ -15,7 +15,7 @@ SCRIPTS = .ci/run packaging/image packaging/dist e2e/run e2e/stories e2e/with-li
 # Real input files, which are no part of the repository. Tests that read them are skipped where they are absent.
 export TAILRACE_DATA ?= $(abspath ../shared/data)
 
-.PHONY: help demo build test lint unit integration e2e fuzz bench bench-peers bench-broker bench-cluster bench-simulation release crds image dist licences tools kubernetes prepared
+.PHONY: help demo build test lint unit integration e2e fuzz bench bench-peers bench-broker bench-cluster bench-simulation release crds image dist licences tools prepared
 
 help: ## Lists these targets
 	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 18
@@ -30,7 +30,7 @@ build: ## Builds the binary, unoptimized
 
 # Downloads and tests with servers often wait, which leaves time for the builds and for the lints.
 test: ## Installs what the tests need and runs them all
-	nice -n 19 $(MAKE) kubernetes & status=0; $(MAKE) prepared integration || status=$$?; wait $$!; exit $$status
+	$(MAKE) prepared integration
 	$(MAKE) e2e WRAPPER=e2e/with-lint
 
 lint: licences $(VENV)/ready ## Checks format, style and licences
@@ -86,16 +86,14 @@ dist: release ## Writes the binary, the image, the chart and install.yaml to dis
 
 licences: ## Checks the dependencies' licences with cargo-deny
 	export PATH=$$PATH:$(CACHE)/deny/bin; \
-	command -v cargo-deny || ! command -v micromamba || micromamba create --quiet --yes --prefix $(CACHE)/deny --channel conda-forge cargo-deny; \
+	command -v cargo-deny || micromamba create --quiet --yes --prefix $(CACHE)/deny --channel conda-forge cargo-deny; \
+	cargo deny --locked check licenses sourcesx $(CACHE)/deny --channel conda-forge cargo-deny; \
 	if command -v cargo-deny; then cargo deny --locked check licenses sources; else echo 'skipped: cargo-deny is not installed'; fi
 
 tools: $(VENV)/ready
 	e2e/rig/install services
 	e2e/rig/install connectors
-	docker info >/dev/null 2>&1 || e2e/rig/install node
-
-kubernetes:
-	docker info >/dev/null 2>&1 || e2e/rig/install kubernetes
+	docker info >/dev/null 2>&1 || e2e/rig/install cluster
 
 prepared:
 	$(MAKE) tools & status=0; cargo test --locked --no-run || status=$$?; wait $$!; exit $$status

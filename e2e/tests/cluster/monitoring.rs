@@ -4,9 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 use tailrace_e2e::pandemic::{expected, files_in, reports};
-use tailrace_e2e::{
-    Chart, Namespace, Node, Prometheus, Uploader, equal, eventually, json, name, repository, run, skip,
-};
+use tailrace_e2e::{Chart, Namespace, Node, Prometheus, Uploader, equal, eventually, json, name, repository, run};
 
 use crate::pandemic::deploy;
 use crate::pipeline;
@@ -92,7 +90,7 @@ fn kill_again_and_again(namespace: &Namespace) {
 
 #[test]
 fn prometheus_sees_what_goes_on() {
-    let Ok(image) = std::env::var("TAILRACE_PROMETHEUS_IMAGE") else { return skip("no Prometheus is installed") };
+    let image = std::env::var("TAILRACE_PROMETHEUS_IMAGE").unwrap();
     let (prometheus, namespace) = (Prometheus::start(&image), deploy("watched"));
     prometheus.promtool("test rules /files/alerts.test.yaml", "").unwrap();
     counters_equal_what_is_committed(&namespace, &prometheus);

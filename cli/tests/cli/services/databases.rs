@@ -1,7 +1,5 @@
 //! Snapshots of PostgreSQL, MariaDB and MongoDB.
 
-use std::io::Write;
-
 use serde_json::json;
 use tailrace_e2e::{repository, run};
 
@@ -113,9 +111,7 @@ fn postgres_with_verify_full_needs_tls_and_its_authority() {
 
 #[test]
 fn mongodb() {
-    let Ok(server) = std::env::var("TAILRACE_TEST_MONGODB") else {
-        return writeln!(std::io::stderr(), "skipped: MongoDB is not installed").unwrap();
-    };
+    let server = std::env::var("TAILRACE_TEST_MONGODB").unwrap();
     let execute = |calls: &str| {
         let start = "import sys, pymongo, bson, datetime; goods = pymongo.MongoClient(sys.argv[1]).shop.goods";
         run("python3", &["-c", &format!("{start}; {calls}"), &server]);

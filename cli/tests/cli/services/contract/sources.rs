@@ -1,4 +1,3 @@
-use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
@@ -139,9 +138,7 @@ fn mysql() {
 
 #[test]
 fn mongodb() {
-    let Ok(url) = std::env::var("TAILRACE_TEST_MONGODB") else {
-        return writeln!(std::io::stderr(), "skipped: MongoDB is not installed").unwrap();
-    };
+    let url = std::env::var("TAILRACE_TEST_MONGODB").unwrap();
     let spec = &format!(
         "mongodb: {{url: 'mongodb://127.0.0.1:PORT/shop?directConnection=true', collection: contract}}, {SNAPSHOT}"
     );
