@@ -15,7 +15,7 @@ SCRIPTS = .ci/run packaging/image packaging/dist e2e/run e2e/stories e2e/with-li
 # Real input files, which are no part of the repository. Tests that read them are skipped where they are absent.
 export TAILRACE_DATA ?= $(abspath ../shared/data)
 
-.PHONY: help demo build test lint unit integration e2e fuzz bench bench-peers bench-broker bench-cluster bench-simulation release crds image dist licences tools prepared
+.PHONY: help demo build test test-long lint unit integration e2e fuzz bench bench-peers bench-broker bench-cluster bench-simulation release crds image dist licences tools prepared
 
 help: ## Lists these targets
 	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 18
@@ -32,6 +32,11 @@ build: ## Builds the binary, unoptimized
 test: ## Installs what the tests need and runs them all
 	$(MAKE) prepared integration
 	$(MAKE) e2e WRAPPER=e2e/with-lint
+
+test-long: ## Runs two workers on three brokers through their failures, for a quarter of an hour
+	e2e/rig/install services
+	. e2e/rig/env && TAILRACE_TEST_KAFKA=127.0.0.1:19401,127.0.0.1:19402,127.0.0.1:19403 \
+	  cargo test --locked --test cli -- --ignored --nocapture services::failures::
 
 lint: licences $(VENV)/ready ## Checks format, style and licences
 	cargo fmt --all --check

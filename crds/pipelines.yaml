@@ -40,6 +40,9 @@ spec:
           spec:
             description: A Pipeline reads records, passes them through steps and writes the results, exactly once.
             properties:
+              allowRepeats:
+                description: Lets a stage that is new, renamed or replayed write to a dataset or sink which may hold its earlier rows. Those stay.
+                type: boolean
               commitInterval:
                 default: 100ms
                 description: |-
@@ -983,21 +986,22 @@ spec:
                           type: string
                         encoding:
                           description: |-
-                            The character encoding, such as `windows-1251` or `shift_jis`. Without it, messages are UTF-8, and a file is
-                            UTF-8, UTF-16 or else Windows-1252.
+                            The character encoding, such as `windows-1251` or `shift_jis`. Without it, messages are UTF-8, and a file's
+                            bytes decide.
                           maxLength: 40
                           minLength: 1
                           nullable: true
                           type: string
                         epoch:
                           description: |-
-                            What a number in a TIMESTAMP or DATE column counts: `s`, `ms`, `us` or `ns` since 1970, or the days of a
-                            `spreadsheet`. Without it, the number's size decides.
+                            What a number in a TIMESTAMP or DATE column counts: `s`, `ms`, `us`, `ns` or `days` since 1970, or the days of a
+                            `spreadsheet`. Without it, the size of a column's numbers decides, and what that leaves open is refused.
                           enum:
                           - s
                           - ms
                           - us
                           - ns
+                          - days
                           - spreadsheet
                           - null
                           nullable: true
@@ -1162,6 +1166,14 @@ spec:
                             type: string
                           maxItems: 32
                           type: array
+                        maxMiB:
+                          description: |-
+                            The most that a file or a run may hold, packed or unpacked, in MiB. The default is 1024 for a URL, an API's file
+                            and a program, and none for other files.
+                          format: int32
+                          minimum: 1.0
+                          nullable: true
+                          type: integer
                         mongodb:
                           description: Reads a collection of MongoDB.
                           nullable: true
@@ -1350,7 +1362,9 @@ spec:
                               type: string
                             delay:
                               default: 0s
-                              description: How far a row may be behind the latest time of its own partition. Later ones go to dead letters.
+                              description: |-
+                                How far a row may be behind the latest time of its own partition. One further behind is late for a step whose
+                                window or span for it has ended.
                               maxLength: 40
                               pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
                               type: string
@@ -1371,7 +1385,9 @@ spec:
                               pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
                               type: string
                             unit:
-                              description: 'How a number is read: `s`, `ms`, `us` or `ns`. Without it, the number''s size decides.'
+                              description: |-
+                                How a number is read: `s`, `ms`, `us` or `ns`. Without it, the numbers' size decides, and one that leaves it open
+                                goes to dead letters.
                               enum:
                               - s
                               - ms
@@ -1442,17 +1458,17 @@ spec:
                                     minimum: 1.0
                                     type: integer
                                   hop:
-                                    description: Windows that overlap, aligned to the epoch in UTC.
+                                    description: Windows that overlap, counted from 1970.
                                     properties:
                                       every:
                                         description: The time from one window's start to the next.
                                         maxLength: 40
-                                        pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                                        pattern: ^(([0-9]{1,6}(ms|s|m|h|d)){1,5}|[0-9]{1,3}(w|mo|y))$
                                         type: string
                                       size:
                                         description: The length of each window.
                                         maxLength: 40
-                                        pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                                        pattern: ^(([0-9]{1,6}(ms|s|m|h|d)){1,5}|[0-9]{1,3}(w|mo|y))$
                                         type: string
                                     required:
                                     - every
@@ -1463,10 +1479,14 @@ spec:
                                     maxLength: 40
                                     pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
                                     type: string
+                                  timeZone:
+                                    description: The zone by whose calendar windows tumble or hop, such as `Europe/Berlin`. The default is UTC.
+                                    maxLength: 64
+                                    type: string
                                   tumble:
-                                    description: Windows of this length, one after the other, aligned to the epoch in UTC.
+                                    description: 'Windows of this length, one after the other, counted from 1970. It may be weeks, which start on Monday, months or years: `1w`, `3mo`, `1y`.'
                                     maxLength: 40
-                                    pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                                    pattern: ^(([0-9]{1,6}(ms|s|m|h|d)){1,5}|[0-9]{1,3}(w|mo|y))$
                                     type: string
                                 x-kubernetes-preserve-unknown-fields: true
                             required:
@@ -1650,17 +1670,17 @@ spec:
                                     minimum: 1.0
                                     type: integer
                                   hop:
-                                    description: Windows that overlap, aligned to the epoch in UTC.
+                                    description: Windows that overlap, counted from 1970.
                                     properties:
                                       every:
                                         description: The time from one window's start to the next.
                                         maxLength: 40
-                                        pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                                        pattern: ^(([0-9]{1,6}(ms|s|m|h|d)){1,5}|[0-9]{1,3}(w|mo|y))$
                                         type: string
                                       size:
                                         description: The length of each window.
                                         maxLength: 40
-                                        pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                                        pattern: ^(([0-9]{1,6}(ms|s|m|h|d)){1,5}|[0-9]{1,3}(w|mo|y))$
                                         type: string
                                     required:
                                     - every
@@ -1671,10 +1691,14 @@ spec:
                                     maxLength: 40
                                     pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
                                     type: string
+                                  timeZone:
+                                    description: The zone by whose calendar windows tumble or hop, such as `Europe/Berlin`. The default is UTC.
+                                    maxLength: 64
+                                    type: string
                                   tumble:
-                                    description: Windows of this length, one after the other, aligned to the epoch in UTC.
+                                    description: 'Windows of this length, one after the other, counted from 1970. It may be weeks, which start on Monday, months or years: `1w`, `3mo`, `1y`.'
                                     maxLength: 40
-                                    pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                                    pattern: ^(([0-9]{1,6}(ms|s|m|h|d)){1,5}|[0-9]{1,3}(w|mo|y))$
                                     type: string
                                 x-kubernetes-preserve-unknown-fields: true
                               with:
@@ -1900,21 +1924,22 @@ spec:
                           type: string
                         encoding:
                           description: |-
-                            The character encoding, such as `windows-1251` or `shift_jis`. Without it, messages are UTF-8, and a file is
-                            UTF-8, UTF-16 or else Windows-1252.
+                            The character encoding, such as `windows-1251` or `shift_jis`. Without it, messages are UTF-8, and a file's
+                            bytes decide.
                           maxLength: 40
                           minLength: 1
                           nullable: true
                           type: string
                         epoch:
                           description: |-
-                            What a number in a TIMESTAMP or DATE column counts: `s`, `ms`, `us` or `ns` since 1970, or the days of a
-                            `spreadsheet`. Without it, the number's size decides.
+                            What a number in a TIMESTAMP or DATE column counts: `s`, `ms`, `us`, `ns` or `days` since 1970, or the days of a
+                            `spreadsheet`. Without it, the size of a column's numbers decides, and what that leaves open is refused.
                           enum:
                           - s
                           - ms
                           - us
                           - ns
+                          - days
                           - spreadsheet
                           - null
                           nullable: true
@@ -2079,6 +2104,14 @@ spec:
                             type: string
                           maxItems: 32
                           type: array
+                        maxMiB:
+                          description: |-
+                            The most that a file or a run may hold, packed or unpacked, in MiB. The default is 1024 for a URL, an API's file
+                            and a program, and none for other files.
+                          format: int32
+                          minimum: 1.0
+                          nullable: true
+                          type: integer
                         mongodb:
                           description: Reads a collection of MongoDB.
                           nullable: true
@@ -2267,7 +2300,9 @@ spec:
                               type: string
                             delay:
                               default: 0s
-                              description: How far a row may be behind the latest time of its own partition. Later ones go to dead letters.
+                              description: |-
+                                How far a row may be behind the latest time of its own partition. One further behind is late for a step whose
+                                window or span for it has ended.
                               maxLength: 40
                               pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
                               type: string
@@ -2288,7 +2323,9 @@ spec:
                               pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
                               type: string
                             unit:
-                              description: 'How a number is read: `s`, `ms`, `us` or `ns`. Without it, the number''s size decides.'
+                              description: |-
+                                How a number is read: `s`, `ms`, `us` or `ns`. Without it, the numbers' size decides, and one that leaves it open
+                                goes to dead letters.
                               enum:
                               - s
                               - ms
@@ -2704,6 +2741,73 @@ spec:
                       items:
                         type: string
                       type: array
+                    time:
+                      description: The event time that its rows carry, if all its writers have one.
+                      nullable: true
+                      properties:
+                        columns:
+                          description: The columns whose order is that of event time.
+                          items:
+                            type: string
+                          type: array
+                        origin:
+                          description: Stands for the sources that its watermarks speak of.
+                          type: string
+                        source:
+                          description: 'Where those columns hold the time that a source gave: that source''s settings.'
+                          nullable: true
+                          properties:
+                            column:
+                              description: A column or an SQL expression that gives a timestamp, a date or a number since the epoch.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                            delay:
+                              default: 0s
+                              description: |-
+                                How far a row may be behind the latest time of its own partition. One further behind is late for a step whose
+                                window or span for it has ended.
+                              maxLength: 40
+                              pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                              type: string
+                            followClock:
+                              default: false
+                              description: Lets time run on with the clock while a partition is idle, so that windows close without further input.
+                              type: boolean
+                            idleAfter:
+                              default: 1m
+                              description: A partition that is read to its end and silent for this long no longer holds windows open.
+                              maxLength: 40
+                              pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                              type: string
+                            maxAhead:
+                              default: 1h
+                              description: How far a row may be ahead of the clock. One further ahead goes to dead letters and closes no window.
+                              maxLength: 40
+                              pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                              type: string
+                            unit:
+                              description: |-
+                                How a number is read: `s`, `ms`, `us` or `ns`. Without it, the numbers' size decides, and one that leaves it open
+                                goes to dead letters.
+                              enum:
+                              - s
+                              - ms
+                              - us
+                              - ns
+                              - null
+                              nullable: true
+                              type: string
+                          required:
+                          - column
+                          type: object
+                        window:
+                          description: The windows that its rows are results of.
+                          nullable: true
+                          type: string
+                      required:
+                      - origin
+                      type: object
                   required:
                   - dataset
                   type: object

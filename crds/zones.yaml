@@ -393,7 +393,7 @@ spec:
                     pattern: ^s3://[^/]+(/.*)?$
                     type: string
                   volume:
-                    description: A PersistentVolumeClaim that the operator makes. It goes with the Zone, unless the tier is Raw.
+                    description: A PersistentVolumeClaim that the operator makes. It stays when the Zone is deleted.
                     nullable: true
                     properties:
                       size:
@@ -561,6 +561,9 @@ spec:
                       description: The columns that its table has and its rows no longer do.
                       nullable: true
                       type: string
+                    expired:
+                      description: Whether rows have left it by its zone's retention.
+                      type: boolean
                     format:
                       default: json
                       description: '`json`, unless `publishRaw` fills it with records of another format.'
@@ -620,6 +623,73 @@ spec:
                       description: The zone under whose key its untyped records are encrypted whole.
                       nullable: true
                       type: string
+                    time:
+                      description: The event time that its rows carry, if all its writers have one.
+                      nullable: true
+                      properties:
+                        columns:
+                          description: The columns whose order is that of event time.
+                          items:
+                            type: string
+                          type: array
+                        origin:
+                          description: Stands for the sources that its watermarks speak of.
+                          type: string
+                        source:
+                          description: 'Where those columns hold the time that a source gave: that source''s settings.'
+                          nullable: true
+                          properties:
+                            column:
+                              description: A column or an SQL expression that gives a timestamp, a date or a number since the epoch.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                            delay:
+                              default: 0s
+                              description: |-
+                                How far a row may be behind the latest time of its own partition. One further behind is late for a step whose
+                                window or span for it has ended.
+                              maxLength: 40
+                              pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                              type: string
+                            followClock:
+                              default: false
+                              description: Lets time run on with the clock while a partition is idle, so that windows close without further input.
+                              type: boolean
+                            idleAfter:
+                              default: 1m
+                              description: A partition that is read to its end and silent for this long no longer holds windows open.
+                              maxLength: 40
+                              pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                              type: string
+                            maxAhead:
+                              default: 1h
+                              description: How far a row may be ahead of the clock. One further ahead goes to dead letters and closes no window.
+                              maxLength: 40
+                              pattern: ^([0-9]{1,6}(ms|s|m|h|d)){1,5}$
+                              type: string
+                            unit:
+                              description: |-
+                                How a number is read: `s`, `ms`, `us` or `ns`. Without it, the numbers' size decides, and one that leaves it open
+                                goes to dead letters.
+                              enum:
+                              - s
+                              - ms
+                              - us
+                              - ns
+                              - null
+                              nullable: true
+                              type: string
+                          required:
+                          - column
+                          type: object
+                        window:
+                          description: The windows that its rows are results of.
+                          nullable: true
+                          type: string
+                      required:
+                      - origin
+                      type: object
                     topic:
                       description: The Kafka topic that holds it, one message per row.
                       nullable: true

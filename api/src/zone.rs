@@ -99,7 +99,7 @@ pub struct Storage {
     /// A Secret with `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`, and perhaps `AWS_REGION` and `AWS_ENDPOINT_URL`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub credentials_secret: Option<String>,
-    /// A PersistentVolumeClaim that the operator makes. It goes with the Zone, unless the tier is Raw.
+    /// A PersistentVolumeClaim that the operator makes. It stays when the Zone is deleted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub volume: Option<ZoneVolume>,
 }
@@ -268,6 +268,9 @@ pub struct CatalogEntry {
     /// Each step on the ways from the outside sources to it, as `FROM -> TO`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub lineage: Vec<String>,
+    /// Whether rows have left it by its zone's retention.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub expired: bool,
     /// The pipelines that read it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub readers: Vec<String>,

@@ -70,7 +70,7 @@ fn read(file: &Path, format: Format, header: bool) -> Result<Inferred> {
     let container = (!format.is_text()).then_some(format);
     let plan =
         Decoding { format: container.map_or(format, |_| Format::Json), container, header, ..Decoding::default() };
-    let mut reader = FileReader::open(&name, std::fs::File::open(file)?, &plan, u64::MAX)?;
+    let mut reader = FileReader::open(&name, std::fs::File::open(file)?, &plan)?;
     Ok(infer(&mut reader, &plan, |reader| progress.reading(&name, reader.given, reader.size))?)
 }
 

@@ -42,6 +42,7 @@ impl Args {
             compression: self.kafka_compression.clone(),
             replication_factor: self.kafka_replication_factor,
             topic_config: self.kafka_topic_config.iter().cloned().collect(),
+            ..Settings::default()
         }
     }
 }

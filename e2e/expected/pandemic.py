@@ -25,7 +25,7 @@ def main() -> None:
                 row = {name.lower().replace("/", "_"): cell for name, cell in written.items()}
                 counts = {name: int(float(row.get(name) or 0)) for name in COUNTS}
                 totals["rows"] += 1
-                if min(counts.values()) < 0:
+                if min(counts["confirmed"], counts["deaths"], counts["recovered"]) < 0:
                     totals["rejected"] += 1
                     continue
                 for name, count in counts.items():

@@ -4,9 +4,9 @@ use arrow::array::{ArrayRef, new_null_array};
 use arrow::compute::SortOptions;
 use arrow::datatypes::DataType;
 use arrow::row::{RowConverter, SortField};
-use datafusion::common::utils::normalize_float_zero;
 
 use crate::Result;
+use crate::schema::{convert, floats};
 
 #[derive(Debug)]
 pub struct Codec {
@@ -46,9 +46,13 @@ impl Codec {
     }
 
     pub fn encode(&self, columns: &[ArrayRef]) -> Result<Encoded> {
-        let keys: Option<Vec<_>> = self.is_of_keys.then(|| columns.iter().map(normalize_float_zero).collect());
-        let columns = keys.as_deref().unwrap_or(columns);
-        Ok(Encoded((!self.types.is_empty()).then(|| self.converter.convert_columns(columns)).transpose()?))
+        // A timestamp may come in another zone than it is held in.
+        let column = |(column, kind): (&ArrayRef, &DataType)| {
+            let column = if column.data_type() == kind { column.clone() } else { convert(column, kind)? };
+            Ok(if self.is_of_keys { floats::as_key(&column) } else { column })
+        };
+        let columns = columns.iter().zip(&self.types).map(column).collect::<Result<Vec<_>>>()?;
+        Ok(Encoded((!self.types.is_empty()).then(|| self.converter.convert_columns(&columns)).transpose()?))
     }
 
     pub fn decode<'a>(&self, rows: impl IntoIterator<Item = &'a [u8]>) -> Result<Vec<ArrayRef>> {

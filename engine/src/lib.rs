@@ -22,7 +22,7 @@ use arrow::error::ArrowError;
 use datafusion::error::DataFusionError;
 
 pub use rows::{Cause, Outcome, Rejection, Rows, Tag};
-pub use sql::Clock;
+pub use sql::{Clock, dialect};
 pub use table::{Table, Tables};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -13,6 +13,11 @@ pub fn dataset_topic(namespace: &str, dataset: &DatasetName, number: i32) -> Str
     format!("tailrace.{namespace}.{}.{}{}", dataset.zone, dataset.name, generation(number))
 }
 
+/// The topic in which the writers of a dataset's topic say how far their event time has come.
+pub fn watermarks_topic(dataset_topic: &str) -> String {
+    format!("{dataset_topic}-Watermarks")
+}
+
 pub fn runs_topic(namespace: &str, zone: &str) -> String {
     format!("tailrace.{namespace}.{zone}._runs")
 }

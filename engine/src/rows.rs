@@ -7,12 +7,16 @@ use arrow::compute::{concat_batches, take_arrays};
 use arrow::datatypes::{Field, Schema, SchemaRef};
 
 use crate::Result;
+use crate::time::DAWN;
 
 /// What is known of a row besides its columns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tag {
     /// Its event time in microseconds, or 0 on a stream without one.
     pub time: i64,
+    /// The watermark that it met in its own source partition, if it was behind that. Whether a step can still take it
+    /// depends on this, and so not on how partitions interleave.
+    pub watermark: i64,
     /// The position of the input record that it came from, in the batch at hand.
     pub record: Option<u32>,
     /// On a keyed stream: the row was sent before and no longer holds.
@@ -21,7 +25,11 @@ pub struct Tag {
 
 impl Tag {
     pub fn at(time: i64) -> Self {
-        Self { time, record: None, retract: false }
+        Self { time, watermark: DAWN, record: None, retract: false }
+    }
+
+    pub fn behind(self, watermark: i64) -> Self {
+        Self { watermark: if watermark > self.time { watermark } else { DAWN }, ..self }
     }
 
     pub fn retracting(self, retract: bool) -> Self {

@@ -3,15 +3,15 @@
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Float64Type, Int64Type};
-use datafusion::common::utils::normalize_float_zero;
 
 use crate::Result;
+use crate::schema::floats;
 
 const SEED: u64 = 0xcbf2_9ce4_8422_2325;
 
 /// The partition of each row, by the values in `columns`.
 pub fn partitions(columns: &[ArrayRef], rows: usize, count: u32) -> Result<Vec<u32>> {
-    let columns: Vec<_> = columns.iter().map(normalize_float_zero).collect();
+    let columns: Vec<_> = columns.iter().map(floats::as_key).collect();
     Ok(hashes(&columns, rows, SEED)?.into_iter().map(|hash| (hash % u64::from(count)) as u32).collect())
 }
 

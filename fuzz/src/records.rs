@@ -43,7 +43,11 @@ pub fn file(format: Format, data: &[u8]) {
     let (plan, mut file, mut records) =
         (settings(format, *choice), tempfile::tempfile().unwrap(), RecordsBuilder::default());
     file.write_all(content).unwrap();
-    let Ok(mut reader) = FileReader::open("fuzz", file, &plan, 1 << 20) else { return };
+    let Ok(mut reader) =
+        FileReader::open("fuzz", file, &tailrace_engine::plan::Decoding { largest: Some(1 << 20), ..plan.clone() })
+    else {
+        return;
+    };
     while let Some((_, record)) = reader.read().unwrap() {
         records.push(None, Some(&record), Meta { file: Some(reader.file.clone()), ..Meta::default() });
     }

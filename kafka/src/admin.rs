@@ -7,6 +7,7 @@ use futures::executor::block_on;
 use rdkafka::admin::{AdminOptions, AlterConfig, ConfigSource, NewTopic, ResourceSpecifier, TopicReplication};
 use rdkafka::consumer::Consumer;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+use rdkafka::metadata::{Metadata, MetadataBroker};
 use rdkafka::{Offset, TopicPartitionList};
 use tailrace_engine::plan::{Topic, TopicKind};
 
@@ -88,16 +89,37 @@ impl Admin {
     }
 
     pub fn topics(&self) -> Result<BTreeSet<String>> {
-        Ok(self
-            .answer(self.probe.consumer().fetch_metadata(None, PATIENCE))?
-            .topics()
-            .iter()
-            .map(|t| t.name().into())
-            .collect())
+        Ok(self.metadata(None)?.topics().iter().map(|topic| topic.name().into()).collect())
+    }
+
+    fn metadata(&self, topic: Option<&str>) -> Result<Metadata> {
+        let metadata = self.probe.ask(|client, patience| client.fetch_metadata(topic, patience))?;
+        let address = |broker: &MetadataBroker| match (broker.host(), broker.port()) {
+            (host, port) if host.contains(':') => format!("[{host}]:{port}"),
+            (host, port) => format!("{host}:{port}"),
+        };
+        *self.settings.brokers.lock() = metadata.brokers().iter().map(address).collect();
+        Ok(metadata)
+    }
+
+    /// The answers of all brokers that give one. A broker that has lost its controller tells of the past.
+    pub fn ask_all<T: Send>(&self, question: impl Fn(&Self) -> Result<T> + Sync) -> Vec<T> {
+        let ask = |broker: String| {
+            question(&Self::new(&Settings {
+                bootstrap_servers: broker,
+                brokers: Default::default(),
+                ..self.settings.clone()
+            })?)
+        };
+        let brokers = self.settings.brokers.lock().clone();
+        std::thread::scope(|scope| {
+            let threads: Vec<_> = brokers.into_iter().map(|broker| scope.spawn(|| ask(broker))).collect();
+            threads.into_iter().filter_map(|thread| thread.join().ok()?.ok()).collect()
+        })
     }
 
     pub fn partitions(&self, topic: &str) -> Result<u32> {
-        let metadata = self.answer(self.probe.consumer().fetch_metadata(Some(topic), PATIENCE))?;
+        let metadata = self.metadata(Some(topic))?;
         match metadata.topics().first().map(|found| (found.partitions().len(), found.error().map(Code::from))) {
             Some((count @ 1.., _)) => Ok(count as u32),
             Some((_, Some(code @ Code::TopicAuthorizationFailed))) => {
@@ -111,15 +133,15 @@ impl Admin {
     pub fn bounds(&self, topic: &str, partition: i32) -> Result<(i64, i64)> {
         let began = Instant::now();
         loop {
-            match self.probe.consumer().fetch_watermarks(topic, partition, PATIENCE) {
+            match self.probe.ask(|client, patience| client.fetch_watermarks(topic, partition, patience)) {
                 // librdkafka goes by what it last heard of the topic, for minutes, even if that was before its creation.
-                Err(KafkaError::MetadataFetch(Code::UnknownPartition | Code::NotLeaderForPartition))
-                    if began.elapsed() < PATIENCE =>
-                {
+                Err(Error::Client(KafkaError::MetadataFetch(
+                    Code::UnknownPartition | Code::NotLeaderForPartition | Code::LeaderNotAvailable,
+                ))) if began.elapsed() < PATIENCE => {
                     self.partitions(topic)?;
                     std::thread::sleep(MOMENT);
                 }
-                result => return self.answer(result),
+                result => return result,
             }
         }
     }

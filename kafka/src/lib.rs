@@ -9,6 +9,7 @@ mod peek;
 mod post;
 mod probe;
 mod prune;
+mod repeats;
 mod report;
 mod sampler;
 mod scan;
@@ -26,6 +27,7 @@ use rdkafka::producer::{DeliveryResult, ProducerContext};
 
 pub use admin::{Admin, Rules};
 pub use committed::{Commit, Commits};
+pub use identity::{NO_IDENTITY, identity};
 pub use members::transactional_ids;
 pub use peek::{Bytes, Cursor, Page, Peeked};
 pub use report::Report;

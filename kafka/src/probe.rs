@@ -11,10 +11,12 @@ use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
 
-use crate::{Error, Quiet, Result, Settings};
+use crate::{Error, PATIENCE, Quiet, Result, Settings};
 
 /// librdkafka reports a failure that repeats only every 30 s.
 const REMEMBERED: Duration = Duration::from_secs(45);
+/// For so long a new client is kept although it gets no answer: it may be about to learn that it is refused.
+const YOUNG: Duration = Duration::from_secs(1);
 
 /// Keeps why a broker last turned the client away.
 #[derive(Default)]
@@ -46,6 +48,7 @@ struct Clients {
     secrets: Vec<(&'static str, String)>,
     consumer: Arc<BaseConsumer<Refusals>>,
     admin: Option<Arc<AdminClient<Quiet>>>,
+    made: Instant,
 }
 
 pub struct Probe {
@@ -65,7 +68,7 @@ impl Clients {
             KafkaError::ClientCreation(why) if settings.tls => Error::Credentials(why),
             other => other.into(),
         })?;
-        Ok(Self { secrets, consumer: Arc::new(consumer), admin: None })
+        Ok(Self { secrets, consumer: Arc::new(consumer), admin: None, made: Instant::now() })
     }
 }
 
@@ -87,8 +90,17 @@ impl Probe {
     pub fn renew(&self) -> Result<()> {
         let renewed = Clients::new(&self.settings, self.own)?;
         let old = std::mem::replace(&mut *self.clients.lock(), renewed);
-        drop(old);
+        // To close a connection to a frozen broker takes long.
+        std::thread::spawn(move || drop(old));
         Ok(())
+    }
+
+    /// Asks a question that a broker answers at once, and once more with a new client if none does.
+    pub fn ask<T>(&self, question: impl Fn(&BaseConsumer<Refusals>, Duration) -> KafkaResult<T>) -> Result<T> {
+        match self.answer(question(&self.consumer(), PATIENCE / 3)) {
+            Err(Error::Unreachable(_)) => self.answer(question(&self.consumer(), PATIENCE - PATIENCE / 3)),
+            result => result,
+        }
     }
 
     /// Explains a failure of this client, or of another with the same settings.
@@ -113,7 +125,13 @@ impl Probe {
         Err(match refusal {
             _ if error.rdkafka_error_code().is_none_or(|code| !silences.contains(&code)) => error.into(),
             Some((_, why)) => Error::Denied { servers, why },
-            None => Error::Unreachable(servers),
+            None => {
+                // A client asks whom it asked last, even a broker that is frozen.
+                if self.clients.lock().made.elapsed() > YOUNG {
+                    self.renew()?;
+                }
+                Error::Unreachable(servers)
+            }
         })
     }
 }

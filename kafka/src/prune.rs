@@ -9,7 +9,7 @@ use rdkafka::error::RDKafkaErrorCode as Code;
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 use rdkafka::{Message, TopicPartitionList};
 use tailrace_api::DatasetName;
-use tailrace_engine::names::dataset_topic;
+use tailrace_engine::names::{dataset_topic, watermarks_topic};
 use tailrace_engine::plan::{PipelinePlan, StagePlan};
 
 use crate::admin::{check, offset, options};
@@ -45,6 +45,7 @@ impl Admin {
     pub fn retire(&self, namespace: &str, dataset: &DatasetName, generation: i32) -> Result<()> {
         let base = dataset_topic(namespace, dataset, 0);
         let is_earlier = |topic: &String| {
+            let topic = topic.strip_suffix(&watermarks_topic("")).unwrap_or(topic);
             let number = topic.strip_prefix(&base).and_then(|rest| rest.strip_prefix("-G")?.parse().ok());
             number.or((*topic == base).then_some(0)).is_some_and(|number: i32| number < generation)
         };

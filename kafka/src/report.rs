@@ -21,6 +21,9 @@ pub struct Report {
     /// When, in microseconds since the epoch, the partition has something to do even without input.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub deadline: Option<i64>,
+    /// The offset up to which the partition has taken the watermarks of its dataset's writers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub watermarks: Option<i64>,
 }
 
 #[derive(Serialize, Deserialize)]

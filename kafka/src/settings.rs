@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use rdkafka::ClientConfig;
 use rdkafka::config::RDKafkaLogLevel;
 use serde::Serialize;
@@ -32,6 +34,9 @@ pub struct Settings {
     pub replication_factor: Option<i16>,
     /// For new topics. It lies under what each kind of topic needs.
     pub topic_config: BTreeMap<String, String>,
+    /// The brokers that were last heard of. New clients start from these too, since the one that was named may be cut off.
+    #[serde(skip)]
+    pub brokers: Arc<Mutex<Vec<String>>>,
 }
 
 impl Settings {
@@ -66,9 +71,10 @@ impl Settings {
     }
 
     pub fn client(&self) -> ClientConfig {
-        let mut config = ClientConfig::new();
+        let (mut config, mut servers) = (ClientConfig::new(), self.brokers.lock().clone());
+        servers.push(self.bootstrap_servers.clone());
         config
-            .set("bootstrap.servers", &self.bootstrap_servers)
+            .set("bootstrap.servers", servers.join(","))
             .set("client.id", "tailrace")
             .set("allow.auto.create.topics", "false")
             .set("socket.nagle.disable", "true")
@@ -76,7 +82,11 @@ impl Settings {
             // Half of this is also the least time between a new client's first two connections.
             .set("reconnect.backoff.ms", "20")
             .set("reconnect.backoff.max.ms", "1000")
-            .set("topic.metadata.refresh.interval.ms", "30000")
+            // A broker that is frozen or has lost its power closes no connection. Only these find that out.
+            .set("topic.metadata.refresh.interval.ms", "5000")
+            .set("socket.timeout.ms", "5000")
+            .set("socket.connection.setup.timeout.ms", "5000")
+            .set("socket.keepalive.enable", "true")
             .set_log_level(RDKafkaLogLevel::Warning);
         let transport = if self.tls { "SSL" } else { "PLAINTEXT" };
         match &self.sasl {
@@ -127,6 +137,7 @@ impl Settings {
             .set("partition.assignment.strategy", "cooperative-sticky")
             .set("group.instance.id", member)
             .set("session.timeout.ms", "10000")
+            .set("coordinator.query.interval.ms", "3000")
             // A member learns of a rebalance from its next heartbeat.
             .set("heartbeat.interval.ms", "100")
             // Only a timer wakes librdkafka for that more than once a second. No offset is stored, so none is committed.

@@ -39,6 +39,7 @@ impl Archive {
             (mark.counts.deleted, mark.lineage, mark.topic) = (old.rows, plan.lineage.clone(), Some(topic.clone()));
             table.commit(&Change { removed: table.files.clone(), ..Change::new("REPLACE TABLE", mark) }).await?;
         }
+        table.purge_unprotected().await?;
         let columns = following(&table, plan)?.columns;
         let appended = Writer::new(&table.store, DATA, layout::with_origin(columns.schema().fields()), usize::MAX);
         let (moved, pending, rows) = Default::default();

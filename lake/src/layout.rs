@@ -23,10 +23,18 @@ pub const FILE: &str = "_tailrace_file";
 pub const HEADER: &str = "_tailrace_header";
 /// How the record's file spells its values.
 pub const STYLE: &str = "_tailrace_style";
+/// What the record says about event time.
+pub const STAMP: &str = "_tailrace_stamp";
 
 pub static ORIGIN: LazyLock<Fields> = LazyLock::new(|| {
     let numbers = [PARTITION, OFFSET, TIMESTAMP, SEQUENCE].map(|name| (name, DataType::Int64));
-    let others = [(KEY, DataType::Binary), (FILE, DataType::Utf8), (HEADER, DataType::Binary), (STYLE, DataType::Utf8)];
+    let others = [
+        (KEY, DataType::Binary),
+        (FILE, DataType::Utf8),
+        (HEADER, DataType::Binary),
+        (STYLE, DataType::Utf8),
+        (STAMP, DataType::Utf8),
+    ];
     numbers.into_iter().chain(others).map(|(name, kind)| Field::new(name, kind, true)).collect()
 });
 

@@ -6,6 +6,7 @@ mod history;
 pub mod layout;
 mod mark;
 mod merge;
+mod purge;
 pub mod query;
 mod store;
 mod table;
@@ -14,9 +15,9 @@ mod tidy;
 pub use archive::Archive;
 pub use history::{History, Past};
 pub use mark::{Counts, Mark, ZoneNote};
+pub use purge::drop_expired;
 pub use store::{Door, Store, s3};
 pub use table::Table;
-pub use tidy::drop_expired;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 

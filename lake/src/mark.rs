@@ -28,6 +28,9 @@ pub struct Mark {
     pub runs: Vec<Value>,
     /// When the whole table goes, in milliseconds.
     pub expires: Option<i64>,
+    /// Whether rows of this generation have left it by its zone's retention.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub expired: bool,
 }
 
 /// How far a partition is stored, in the table's own offsets.
@@ -55,13 +58,35 @@ pub(crate) fn versioned<T: DeserializeOwned>(value: Value, what: &str) -> Result
 impl Mark {
     pub(crate) fn empty(content: DatasetContent, columns: Columns) -> Self {
         let (lineage, topic, partitions, rows, counts, runs, expires) = Default::default();
-        Self { format: FORMAT, content, columns, lineage, topic, partitions, rows, counts, runs, expires }
+        Self {
+            format: FORMAT,
+            content,
+            columns,
+            lineage,
+            topic,
+            partitions,
+            rows,
+            counts,
+            runs,
+            expires,
+            expired: false,
+        }
     }
 
     /// A partition as the reader of a topic finds it.
     pub fn reach(&self, topic: &str, partition: u32) -> Reach {
         let stored = self.partitions.get(&partition).copied().unwrap_or_default();
         if self.topic.as_deref() == Some(topic) { stored } else { Reach { shift: stored.next, ..stored } }
+    }
+
+    /// Its columns, with the time zones that its writer has given them.
+    pub(crate) fn zoned_columns(&self) -> Result<Columns> {
+        let written = self.content.schema.as_deref().map(Columns::declared).transpose()?;
+        let zoned = |(name, kind)| {
+            let mut theirs = written.iter().flat_map(|written| written.iter().zip(written.iter_zoned()));
+            theirs.find(|(plain, _)| plain.0 == name && plain.1 == kind).map_or((name, kind), |(_, zoned)| zoned)
+        };
+        Ok(Columns::new(self.columns.iter().map(zoned))?)
     }
 
     /// The number of partitions that it was stored from.

@@ -181,6 +181,9 @@ impl Table {
             *self = Self::load(self.store.clone(), None).await?;
             return Ok(false);
         }
+        if self.version.is_none() && self.versions().await?[0].is_empty() {
+            self.clear_log().await?;
+        }
         let commit = Commit::of(self.actions(change)?)?;
         let lines = commit.actions.iter().map(serde_json::to_string).collect::<Result<Vec<_>, _>>()?;
         let made = self.store.put(&commit_path(self.next_version()), (lines.join("\n") + "\n").into(), false).await?;

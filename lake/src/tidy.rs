@@ -1,4 +1,4 @@
-//! Compacts small files, writes checkpoints, and expires rows, versions and tables.
+//! Compacts small files, writes checkpoints, and expires rows and versions.
 
 use arrow::array::BooleanArray;
 use arrow::compute::filter_record_batch;
@@ -7,13 +7,13 @@ use foldhash::{HashMap, HashSet};
 use futures::TryStreamExt;
 use tailrace_api::Span;
 
+use crate::Result;
 use crate::archive::DATA;
 use crate::files::{File, LARGEST, Writer};
 use crate::history::tombstone_files;
 use crate::layout::{self, OFFSET, PARTITION, TIMESTAMP, numbers, with_origin};
 use crate::merge::{TOMBSTONES, tombstone_writer, tombstones};
 use crate::table::{Change, Commit, LOG, Table};
-use crate::{Result, Store};
 
 const CHECKPOINT_EVERY: i64 = 100;
 /// So many files are merged at least.
@@ -73,9 +73,13 @@ impl Table {
         }
     }
 
-    async fn checkpoint(&self, version: i64, history: Span) -> Result<()> {
+    pub(crate) async fn write_checkpoint(&self, version: i64) -> Result<()> {
         deltalake::checkpoints::create_checkpoint(&Self::delta(&self.store, Some(version)).await?, None).await?;
-        self.store.sync(&format!("{LOG}/{version:020}.checkpoint.parquet"))?;
+        self.store.sync(&format!("{LOG}/{version:020}.checkpoint.parquet"))
+    }
+
+    async fn checkpoint(&self, version: i64, history: Span) -> Result<()> {
+        self.write_checkpoint(version).await?;
         self.merge_tombstones(self.time - millis(history)).await
     }
 
@@ -121,7 +125,7 @@ impl Table {
         let removed: Vec<File> = self.files.iter().filter(is_old).cloned().collect();
         if !removed.is_empty() {
             mark.counts.deleted = removed.iter().map(|file| file.rows).sum();
-            mark.rows -= mark.counts.deleted;
+            (mark.rows, mark.expired) = (mark.rows - mark.counts.deleted, true);
             self.commit(&Change { removed, ..Change::new("DELETE", mark) }).await?;
         }
         // The log can be cut only at a checkpoint, and a quiet table would seldom have one.
@@ -163,20 +167,4 @@ impl Table {
         self.store.delete(log).await?;
         self.store.delete(data).await
     }
-}
-
-/// Deletes a query's result if it has expired. Tells whether it has.
-pub async fn drop_expired(zone: &Store, name: &str) -> Result<bool> {
-    let table = Table::open(zone, name).await?;
-    let expired = table.mark.is_some() && table.live().is_none();
-    if expired {
-        let files = table.store.list("").await?.into_iter().map(|file| file.location);
-        // The log goes last and from its end, so that a table which is half deleted can still be found.
-        let (log, data): (Vec<_>, _) = files.partition(|path| path.as_ref().starts_with(LOG));
-        table.store.delete(data).await?;
-        for path in log.into_iter().rev() {
-            table.store.delete(vec![path]).await?;
-        }
-    }
-    Ok(expired)
 }

@@ -24,7 +24,8 @@ pub fn catalog(
         catalog.zones.insert(zone.name_any(), zone.spec.clone());
         for entry in zone.status.iter().flat_map(|status| &status.datasets) {
             let name = DatasetName { zone: zone.name_any(), name: entry.name.clone() };
-            catalog.datasets.insert(name, Dataset { writer: None, content: entry.content.clone() });
+            catalog.expired.extend(entry.expired.then(|| name.clone()));
+            catalog.datasets.insert(name.clone(), Dataset::stored(&name, &entry.content, &entry.lineage));
         }
     }
     for pipeline in pipelines.iter().rev() {
@@ -32,11 +33,12 @@ pub fn catalog(
         // What is accepted may never be applied, so it only claims the datasets that nothing else tells of.
         let claimed = accepted.get(&pipeline.uid().unwrap_or_default()).into_iter().flatten();
         for written in claimed {
-            let claim = Dataset { writer: None, content: written.content.clone() };
+            let claim = Dataset::new(None, &written.content);
             catalog.datasets.entry(written.dataset.clone()).or_insert(claim).writer = Some(pipeline.name_any());
         }
         for written in reported.into_iter().flatten() {
-            let dataset = Dataset { writer: Some(pipeline.name_any()), content: written.content.clone() };
+            let sources = catalog.datasets.remove(&written.dataset).map(|known| known.sources).unwrap_or_default();
+            let dataset = Dataset { sources, ..Dataset::new(Some(pipeline.name_any()), &written.content) };
             catalog.datasets.insert(written.dataset.clone(), dataset);
         }
     }

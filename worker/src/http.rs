@@ -45,3 +45,13 @@ pub fn fault(error: reqwest::Error) -> Error {
 pub fn blames_request(status: StatusCode) -> bool {
     [400, 413, 414, 422].contains(&status.as_u16())
 }
+
+/// When a response says that the next request may come.
+pub fn retry_after(response: &reqwest::Response) -> Option<std::time::Instant> {
+    let text = response.headers().get(reqwest::header::RETRY_AFTER)?.to_str().ok()?;
+    let until = || (chrono::DateTime::parse_from_rfc2822(text).ok()?.to_utc() - chrono::Utc::now()).to_std().ok();
+    Some(
+        std::time::Instant::now()
+            + text.parse::<u32>().ok().map(|seconds| Duration::from_secs(seconds.into())).or_else(until)?,
+    )
+}

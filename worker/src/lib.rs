@@ -22,7 +22,7 @@ mod viewer;
 pub use archive::Archiver;
 pub use context::{Context, Observer, Options, Stop, Uploads};
 pub use cores::Cores;
-pub use format::{Decoder, Encoder, FileReader, Inferred, infer, protobuf, quote_into};
+pub use format::{Decoder, Encoder, FileReader, Inferred, defuse, infer, protobuf, quote_into};
 pub use health::Health;
 pub use metrics::{Metrics, Totals};
 pub use run::{STARTING, run_all, run_stages};

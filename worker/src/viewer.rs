@@ -93,6 +93,9 @@ impl Viewer {
                 }
                 Ok(vec![letter])
             }
+            Content::Batches if message.key.is_some() => {
+                Ok(vec![json!({"piece": "of a row that is too large to show"})])
+            }
             Content::Batches => batch(&payload),
         }
     }

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Dialect {
-    /// The character encoding, such as `windows-1251` or `shift_jis`. Without it, messages are UTF-8, and a file is
-    /// UTF-8, UTF-16 or else Windows-1252.
+    /// The character encoding, such as `windows-1251` or `shift_jis`. Without it, messages are UTF-8, and a file's
+    /// bytes decide.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(min = 1, max = 40))]
     pub encoding: Option<String>,
@@ -36,8 +36,8 @@ pub struct Dialect {
     /// The order of day, month and year in a date such as `03/04/20`: `dmy`, `mdy` or `ymd`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub date_order: Option<DateOrder>,
-    /// What a number in a TIMESTAMP or DATE column counts: `s`, `ms`, `us` or `ns` since 1970, or the days of a
-    /// `spreadsheet`. Without it, the number's size decides.
+    /// What a number in a TIMESTAMP or DATE column counts: `s`, `ms`, `us`, `ns` or `days` since 1970, or the days of a
+    /// `spreadsheet`. Without it, the size of a column's numbers decides, and what that leaves open is refused.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub epoch: Option<Epoch>,
     /// Words that stand for no value in columns other than VARCHAR, such as `n/a`.
@@ -68,5 +68,12 @@ pub enum Epoch {
     Ms,
     Us,
     Ns,
+    Days,
     Spreadsheet,
+}
+
+impl From<super::TimeUnit> for Epoch {
+    fn from(unit: super::TimeUnit) -> Self {
+        [Self::S, Self::Ms, Self::Us, Self::Ns][unit as usize]
+    }
 }

@@ -74,6 +74,9 @@ pub struct PipelineSpec {
     /// Sends dead letters through their stages again, each once. `tailrace redrive` sets it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub redrive: Option<Redrive>,
+    /// Lets a stage that is new, renamed or replayed write to a dataset or sink which may hold its earlier rows. Those stay.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub allow_repeats: bool,
     /// The registry for messages in `avro`, `protobuf` and `json-schema`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub schema_registry: Option<SchemaRegistry>,

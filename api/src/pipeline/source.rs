@@ -109,6 +109,11 @@ pub struct Source {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 32))]
     pub schedule: Vec<String>,
+    /// The most that a file or a run may hold, packed or unpacked, in MiB. The default is 1024 for a URL, an API's file
+    /// and a program, and none for other files.
+    #[serde(rename = "maxMiB", skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1))]
+    pub max_mib: Option<i32>,
 }
 
 /// When each row happened.
@@ -118,10 +123,12 @@ pub struct EventTime {
     /// A column or an SQL expression that gives a timestamp, a date or a number since the epoch.
     #[schemars(length(min = 1, max = 4096))]
     pub column: String,
-    /// How far a row may be behind the latest time of its own partition. Later ones go to dead letters.
+    /// How far a row may be behind the latest time of its own partition. One further behind is late for a step whose
+    /// window or span for it has ended.
     #[serde(default)]
     pub delay: Span,
-    /// How a number is read: `s`, `ms`, `us` or `ns`. Without it, the number's size decides.
+    /// How a number is read: `s`, `ms`, `us` or `ns`. Without it, the numbers' size decides, and one that leaves it open
+    /// goes to dead letters.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unit: Option<TimeUnit>,
     /// A partition that is read to its end and silent for this long no longer holds windows open.
@@ -133,6 +140,14 @@ pub struct EventTime {
     /// How far a row may be ahead of the clock. One further ahead goes to dead letters and closes no window.
     #[serde(default = "one_hour")]
     pub max_ahead: Span,
+}
+
+impl EventTime {
+    /// With the default settings.
+    pub fn of(column: &str) -> Self {
+        let (idle_after, max_ahead) = (one_minute(), one_hour());
+        Self { column: column.into(), delay: Span::default(), unit: None, idle_after, follow_clock: false, max_ahead }
+    }
 }
 
 pub(super) fn one_minute() -> Span {

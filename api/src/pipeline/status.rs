@@ -185,6 +185,25 @@ pub struct DatasetContent {
     /// The zone under whose key its untyped records are encrypted whole.
     #[serde(rename = "sealedBy", skip_serializing_if = "Option::is_none")]
     pub sealed_by: Option<String>,
+    /// The event time that its rows carry, if all its writers have one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time: Option<DatasetTime>,
+}
+
+/// The event time that a dataset's readers get from its writers.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct DatasetTime {
+    /// Stands for the sources that its watermarks speak of.
+    pub origin: String,
+    /// The columns whose order is that of event time.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub columns: Vec<String>,
+    /// The windows that its rows are results of.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub window: Option<String>,
+    /// Where those columns hold the time that a source gave: that source's settings.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub source: Option<super::EventTime>,
 }
 
 impl PipelineStatus {

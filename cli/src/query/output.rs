@@ -91,12 +91,14 @@ async fn lines(mut rows: Rows, format: tailrace_api::Format, out: &mut impl Writ
     if format == tailrace_api::Format::Csv {
         for (index, field) in rows.schema().fields().iter().enumerate() {
             line.extend((index > 0).then_some(b','));
-            quote_into(&mut line, field.name().as_bytes());
+            let mut name = field.name().clone().into_bytes();
+            tailrace_worker::defuse(&mut name);
+            quote_into(&mut line, &name);
         }
         out.write_all(&line).and_then(|()| out.write_all(b"\n"))?;
     }
     while let Some(batch) = next(&mut rows).await? {
-        let mut encoder = Encoder::new(&batch, format)?;
+        let mut encoder = Encoder::new(&batch, format)?.for_people();
         for row in 0..batch.num_rows() {
             encoder.encode(row, &mut line);
             out.write_all(&line).and_then(|()| out.write_all(b"\n"))?;

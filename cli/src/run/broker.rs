@@ -1,4 +1,4 @@
-//! Does for `run --kafka` what the operator does in a cluster: refuses an edit that state cannot survive, drains the
+//! Does for `run --kafka` what the operator does in a cluster: remembers the plans that have run, drains the
 //! topics that an edit retires, and creates and prunes topics.
 
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use tailrace_engine::names::prefix;
-use tailrace_engine::plan::{PipelinePlan, StagePlan, ZonePlan, retiring_topics, state_conflict};
+use tailrace_engine::plan::{PipelinePlan, StagePlan, ZonePlan, retiring_topics};
 use tailrace_kafka::{Admin, Error};
 use tailrace_worker::log::KafkaLog;
 use tailrace_worker::{Context, Options, run_stages};
@@ -14,49 +14,111 @@ use tokio::runtime::Runtime;
 
 use super::Args;
 use super::folder::Folder;
+use crate::load::{self, Project};
 use crate::{misuse, place, process};
 
 /// How long a broker may be silent at the start. It may be starting too.
 const GRACE: Duration = Duration::from_secs(30);
 
-pub fn prepare(
-    servers: &str,
-    args: &Args,
-    plans: &[PipelinePlan],
-    zones: &[ZonePlan],
-    runtime: &Runtime,
-    options: Options,
-) -> Result<(Context, Folder)> {
-    let (folder, admin) = (
-        Folder::open(&place::own_folder(args.lake.as_deref()))?,
-        Arc::new(Admin::new(&args.client.settings(servers))?),
-    );
-    let context = |options: Options| {
-        Context::new(
-            Arc::new(KafkaLog::new(admin.clone())),
-            runtime.handle().clone(),
-            Options { member: folder.member.clone(), ..options },
-        )
-    };
-    let drainer = |topics| {
-        context(Options { drain: topics, keys: options.keys.clone(), lake: options.lake.clone(), ..Options::default() })
-    };
-    patiently(|| {
-        for plan in plans {
-            roll_out(&admin, &folder, &prefix(&args.namespace, &plan.name), plan, drainer)?;
-        }
-        let writes = plans.iter().flat_map(|plan| &plan.writes);
-        for (dataset, content) in writes.filter(|(_, content)| content.generation > 0) {
-            admin.retire(&args.namespace, dataset, content.generation)?;
-        }
-        Ok(admin.create(&zones.iter().flat_map(ZonePlan::topics).collect::<Vec<_>>()).map(drop)?)
-    })?;
-    let cx = context(options)?;
-    process::stop_on_signal(runtime, cx.stop.clone())?;
-    Ok((cx, folder))
+pub struct Broker<'a> {
+    admin: Arc<Admin>,
+    pub folder: Folder,
+    namespace: &'a str,
 }
 
-fn patiently(work: impl Fn() -> Result<()>) -> Result<()> {
+impl<'a> Broker<'a> {
+    pub fn open(servers: &str, args: &'a Args) -> Result<Self> {
+        let folder = Folder::open(&place::own_folder(args.lake.as_deref()))?;
+        Ok(Self { admin: Arc::new(Admin::new(&args.client.settings(servers))?), folder, namespace: &args.namespace })
+    }
+
+    /// What tells a pipeline from those on other brokers and in other namespaces.
+    fn id(&self, pipeline: &str) -> String {
+        format!("{} {}", self.admin.settings.bootstrap_servers, prefix(self.namespace, pipeline))
+    }
+
+    /// The plans with which a pipeline last ran, unless their topics are gone.
+    fn running(&self, pipeline: &str) -> Result<Vec<StagePlan>> {
+        let mut plans = self.folder.plans(&self.id(pipeline))?;
+        if !plans.is_empty() {
+            let existing = self.admin.topics()?;
+            plans.retain(|old| existing.contains(&old.positions));
+        }
+        Ok(plans)
+    }
+
+    /// Has the pipelines planned as edits of those that have run.
+    pub fn recall(&self, project: &mut Project) -> Result<()> {
+        let names: Vec<String> = project.pipelines().map(|pipeline| load::name(pipeline).into()).collect();
+        for (name, overrides) in names.iter().zip(&mut project.overrides) {
+            overrides.running = patiently(|| self.running(name))?;
+        }
+        Ok(())
+    }
+
+    pub fn prepare(
+        &self,
+        plans: &[PipelinePlan],
+        zones: &[ZonePlan],
+        runtime: &Runtime,
+        options: Options,
+    ) -> Result<Context> {
+        let Self { admin, folder, namespace } = self;
+        let context = |options: Options| {
+            Context::new(
+                Arc::new(KafkaLog::new(admin.clone())),
+                runtime.handle().clone(),
+                Options { member: folder.member.clone(), ..options },
+            )
+        };
+        let drainer = |topics| {
+            context(Options {
+                drain: topics,
+                keys: options.keys.clone(),
+                lake: options.lake.clone(),
+                ..Options::default()
+            })
+        };
+        patiently(|| {
+            for plan in plans {
+                admin.refusal(plan, &self.running(&plan.name)?)?.map_or(Ok(()), misuse)?;
+            }
+            plans.iter().try_for_each(|plan| self.roll_out(plan, drainer))?;
+            let writes = plans.iter().flat_map(|plan| &plan.writes);
+            for (dataset, content) in writes.filter(|(_, content)| content.generation > 0) {
+                admin.retire(namespace, dataset, content.generation)?;
+            }
+            Ok(admin.create(&zones.iter().flat_map(ZonePlan::topics).collect::<Vec<_>>()).map(drop)?)
+        })?;
+        let cx = context(options)?;
+        process::stop_on_signal(runtime, cx.stop.clone())?;
+        Ok(cx)
+    }
+
+    /// `drainer` gives a context in which only the readers of some topics run.
+    fn roll_out(
+        &self,
+        plan: &PipelinePlan,
+        drainer: impl Fn(Vec<String>) -> tailrace_worker::Result<Context>,
+    ) -> Result<()> {
+        let (admin, before) = (&*self.admin, self.running(&plan.name)?);
+        let retiring = retiring_topics(&before, &plan.stages);
+        if !is_drained(admin, &retiring)? {
+            drain(&drainer(retiring.iter().map(|(topic, _)| topic.to_string()).collect())?, admin, &before, &retiring)?;
+        }
+        admin.create(&plan.topics)?;
+        // Without the last plans, nothing says that a topic which is not in this one has been read to its end.
+        if !before.is_empty()
+            && before != plan.stages
+            && let Err(error) = admin.prune(&prefix(self.namespace, &plan.name), Some(plan))
+        {
+            tracing::warn!("{error}");
+        }
+        self.folder.keep_plans(&self.id(&plan.name), &plan.stages)
+    }
+}
+
+fn patiently<T>(work: impl Fn() -> Result<T>) -> Result<T> {
     let mut silent_since = None;
     loop {
         match work() {
@@ -70,37 +132,6 @@ fn patiently(work: impl Fn() -> Result<()>) -> Result<()> {
             result => return result,
         }
     }
-}
-
-/// `drainer` gives a context in which only the readers of some topics run.
-fn roll_out(
-    admin: &Admin,
-    folder: &Folder,
-    prefix: &str,
-    plan: &PipelinePlan,
-    drainer: impl Fn(Vec<String>) -> tailrace_worker::Result<Context>,
-) -> Result<()> {
-    let (id, existing) = (format!("{} {prefix}", admin.settings.bootstrap_servers), admin.topics()?);
-    let mut before = folder.plans(&id)?;
-    before.retain(|old| existing.contains(&old.positions));
-    for (old, new) in
-        before.iter().filter_map(|old| Some((old, plan.stages.iter().find(|new| new.stage == old.stage)?)))
-    {
-        state_conflict(old, new).map_or(Ok(()), |why| misuse(format!("stage {:?}: {why}", new.stage)))?;
-    }
-    let retiring = retiring_topics(&before, &plan.stages);
-    if !is_drained(admin, &retiring)? {
-        drain(&drainer(retiring.iter().map(|(topic, _)| topic.to_string()).collect())?, admin, &before, &retiring)?;
-    }
-    admin.create(&plan.topics)?;
-    // Without the last plans, nothing says that a topic which is not in this one has been read to its end.
-    if !before.is_empty()
-        && before != plan.stages
-        && let Err(error) = admin.prune(prefix, Some(plan))
-    {
-        tracing::warn!("{error}");
-    }
-    folder.keep_plans(&id, &plan.stages)
 }
 
 fn is_drained(admin: &Admin, topics: &[(&str, &str)]) -> Result<bool> {

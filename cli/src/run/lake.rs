@@ -25,8 +25,12 @@ impl Lake {
         Ok(Self { tables: tables(&store).await?.into_iter().map(|(name, _, mark)| (name, mark)).collect(), store })
     }
 
-    pub fn datasets(&self) -> impl Iterator<Item = (DatasetName, Dataset)> {
-        self.tables.iter().map(|(name, mark)| (name.clone(), Dataset { writer: None, content: mark.content.clone() }))
+    /// Tells a catalog of its tables.
+    pub fn describe(&self, catalog: &mut Catalog) {
+        for (name, mark) in &self.tables {
+            catalog.datasets.insert(name.clone(), Dataset::stored(name, &mark.content, &mark.lineage));
+            catalog.expired.extend(mark.expired.then(|| name.clone()));
+        }
     }
 
     pub fn stored(&self, namespace: &str) -> Stored {

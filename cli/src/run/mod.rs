@@ -17,6 +17,7 @@ use tailrace_worker::{Archiver, Context, Options, run_all};
 
 use crate::load::{self, Project};
 use crate::{keys, misuse, place, process};
+use broker::Broker;
 use lake::Lake;
 use output::Output;
 pub use output::{FinalRows, describe};
@@ -85,15 +86,15 @@ pub fn main(args: &Args) -> Result<()> {
     }
     let (mut catalog, runtime) = (project.catalog(&args.namespace), process::runtime()?);
     let lake = args.lake.as_ref().map(|location| runtime.block_on(Lake::open(location))).transpose()?;
-    catalog.datasets.extend(lake.iter().flat_map(Lake::datasets));
+    lake.iter().for_each(|lake| lake.describe(&mut catalog));
+    let broker = args.kafka.as_ref().map(|servers| Broker::open(servers, args)).transpose()?;
+    broker.iter().try_for_each(|broker| broker.recall(&mut project))?;
     let mut plans = project.plan(catalog.clone())?;
     let zones = lake.as_ref().map_or(Ok(Vec::new()), |lake| runtime.block_on(lake.zones(&catalog, &plans)))?;
     let options = options(args, lake.as_ref(), &plans)?;
     lake.iter().try_for_each(|lake| runtime.block_on(lake.check_keys(&options.keys)))?;
-    let (mut cx, folder) = match &args.kafka {
-        Some(servers) => {
-            broker::prepare(servers, args, &plans, &zones, &runtime, options).map(|(cx, folder)| (cx, Some(folder)))?
-        }
+    let (mut cx, folder) = match broker {
+        Some(broker) => (broker.prepare(&plans, &zones, &runtime, options)?, Some(broker.folder)),
         None => {
             let stored = lake.as_ref().map(|lake| lake.stored(&args.namespace)).unwrap_or_default();
             let log = memory::log(&mut plans, &project.overrides, &zones, &stored)?;

@@ -27,7 +27,7 @@ spec:
           confirmed BIGINT, deaths BIGINT, recovered BIGINT, active BIGINT
         aliases: {latitude: [lat], longitude: [long]}
       steps:
-        - expect: least(confirmed, deaths, recovered, active) >= 0
+        - expect: least(confirmed, deaths, recovered) >= 0
         - sql: |
             SELECT *, to_timestamp(last_update, '%Y-%m-%d %H:%M:%S', '%Y-%m-%dT%H:%M:%S',
                                                 '%m/%d/%y %H:%M', '%m/%d/%Y %H:%M') AS updated_at

@@ -11,6 +11,8 @@ pub struct Catalog {
     pub namespace: String,
     pub zones: BTreeMap<String, ZoneSpec>,
     pub datasets: BTreeMap<DatasetName, Dataset>,
+    /// Those whose tables have lost rows to their zone's retention.
+    pub expired: std::collections::BTreeSet<DatasetName>,
     /// Whether this is all that exists, as in a cluster. Then a pipeline waits for a zone or dataset that is missing.
     /// Otherwise a missing zone has no rules, and a missing dataset is read by the schema that its reader gives.
     pub complete: bool,
@@ -21,6 +23,19 @@ pub struct Dataset {
     /// A dataset outlives its writer, and another pipeline may then take it over.
     pub writer: Option<String>,
     pub content: DatasetContent,
+    /// What its table is made of, if that is known.
+    pub sources: Vec<String>,
+}
+
+impl Dataset {
+    pub fn new(writer: Option<String>, content: &DatasetContent) -> Self {
+        Self { writer, content: content.clone(), sources: Vec::new() }
+    }
+
+    /// One that a table tells of.
+    pub fn stored(name: &DatasetName, content: &DatasetContent, lineage: &[String]) -> Self {
+        Self { sources: crate::lineage::sources_in(lineage, &name.to_string()), ..Self::new(None, content) }
+    }
 }
 
 /// The latest tier that rows have been in, and the dataset there.
@@ -83,9 +98,7 @@ pub fn plan_together(
         let sound = writers(next).all(|writer| matches!(results[writer], Some(Ok(_))));
         let result = if sound { plan(pipeline, &catalog, overrides) } else { Err(Vec::new()) };
         for (name, content) in result.iter().flat_map(|plan| &plan.writes) {
-            catalog
-                .datasets
-                .insert(name.clone(), Dataset { writer: pipeline.metadata.name.clone(), content: content.clone() });
+            catalog.datasets.insert(name.clone(), Dataset::new(pipeline.metadata.name.clone(), content));
         }
         results[next] = Some(result);
     }

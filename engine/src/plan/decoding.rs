@@ -6,7 +6,10 @@ use tailrace_api::{DatasetContent, DecimalMark, Dialect, Format, Path, SchemaReg
 use super::pipeline::{Planned, Planner};
 use super::stage::Here;
 use super::{Decoding, Feed, Input, Pull, Template};
-use crate::schema::{Columns, ORIGIN_COLUMNS, fold};
+use crate::schema::{Columns, ORIGIN_COLUMNS, fits};
+
+/// In MiB.
+const LARGEST_DOWNLOAD: i32 = 1024;
 
 pub(super) struct Reading<'a> {
     pub source: &'a Source,
@@ -40,6 +43,8 @@ impl Reading<'_> {
             ("skipLines", skip_lines.is_some() && own && !files, "it applies to files"),
             ("records", records.is_some() && (format != Format::Json || (own && !files)), "it applies to JSON files"),
             ("records", records.is_some() && self.source.http.is_some(), "an API has it as http.records"),
+            ("maxMiB", self.source.max_mib.is_some() && own && !files, "it applies to files, uploads and runs"),
+            ("maxMiB", self.source.max_mib > Some(256) && *self.input == Input::Upload, "an upload has at most 256"),
             ("delimiter", !delimiter.iter().all(is_usable), "expected an ASCII character, but no quote or line end"),
             ("encoding", !encoding.iter().all(is_known), "unknown; expected a name such as windows-1251 or shift_jis"),
             ("encoding", encoding.is_some() && !format.is_text(), "it applies to json, csv and text"),
@@ -73,7 +78,7 @@ impl Planner<'_> {
     pub fn decoding(&self, reading: &Reading, at: &Path) -> Planned<Decoding> {
         let Reading { source, input, written, format, replaced } = *reading;
         let parse = |text: &String| text.parse::<Columns>().at(&at.join("schema"));
-        let theirs = written.and_then(|written| written.schema.as_ref()).map(parse).transpose()?;
+        let theirs = written.and_then(|written| written.schema.as_deref()).map(Columns::declared).transpose().at(at)?;
         let stated = source.format.or(written.map(|written| written.format)).unwrap_or_default();
         reading.check(stated, at)?;
         if theirs.is_some() && stated != Format::Json && input.topic().is_some() && format.is_none() {
@@ -83,12 +88,18 @@ impl Planner<'_> {
         let columns = source.schema.as_ref().map(parse).or(theirs.clone().map(Ok)).or_else(one_line).transpose()?;
         let as_json = !stated.is_text() && (replaced || reading.has_files());
         let format = format.unwrap_or(if as_json { Format::Json } else { stated });
+        let is_fetched = matches!(input, Input::Pull(Pull::Url(_) | Pull::Exec(_) | Pull::Http(_)));
         let mut decoding = Decoding {
             format,
             header: source.header.unwrap_or(reading.has_files()),
             dialect: source.dialect.clone(),
             container: (as_json && !replaced).then_some(stated),
             registry: self.registry(format, at)?,
+            own: theirs.is_some() && !replaced,
+            largest: source
+                .max_mib
+                .or(is_fetched.then_some(LARGEST_DOWNLOAD))
+                .map(|mebibytes| (mebibytes as u64) << 20),
             ..Decoding::default()
         };
         // These give decimals as text.
@@ -122,7 +133,7 @@ fn with_columns(
     }
     for (column, name) in columns.names().enumerate() {
         let names = || decoding.aliases.get(name).into_iter().flatten().map(String::as_str).chain([name]);
-        let in_data = |theirs: &Columns| theirs.names().any(|field| names().any(|name| fold(name) == fold(field)));
+        let in_data = |theirs: &Columns| theirs.names().any(|field| names().any(|name| fits(name, field)));
         if ORIGIN_COLUMNS.contains(&name) && theirs.is_none_or(|theirs| theirs.find(name).is_err()) {
             decoding.origins.push(column);
         } else if let Some(theirs) = theirs.filter(|theirs| !in_data(theirs)) {

@@ -12,13 +12,13 @@ impl StatePlan {
     pub fn conflict(&self, stored: &Fingerprint) -> Option<String> {
         let (aspect, now) = self.fingerprint.iter().find(|(aspect, now)| stored.get(*aspect) != Some(now))?;
         let was = stored.get(aspect).map_or("absent", String::as_str);
-        let (whose, owner) = match self.name.starts_with('_') {
-            true => ("the state of its keyed source".into(), "stage"),
-            false => (format!("the state of step {:?}", self.name), "step"),
+        let (whose, way_out) = match self.name.starts_with('_') {
+            true => ("the state of its keyed source".into(), "or write to another dataset or sink from a new stage"),
+            false => (format!("the state of step {:?}", self.name), "or rename the step to start it without state"),
         };
         Some(format!(
             "{whose} cannot survive this edit: its {aspect} was `{was}` and would be `{now}`; \
-             undo the edit, rebuild it with spec.replay, or rename the {owner} to start it without state"
+             undo the edit, rebuild it with spec.replay, {way_out}"
         ))
     }
 }

@@ -6,7 +6,7 @@ use arrow::datatypes::DataType;
 use tailrace_api::{DatasetContent, DatasetName, Path, Pipeline, Problem};
 
 use super::{Catalog, Dataset, Overrides, PipelinePlan, plan, state_conflict};
-use crate::schema::{Columns, type_name};
+use crate::schema::{Columns, children, type_name};
 
 /// In the message of [`broken_reader`].
 pub const BREAKS_READER: &str = "breaks its reader";
@@ -36,7 +36,7 @@ pub(super) fn keep_contract(contract: &Columns, columns: &Columns) -> Result<Vec
 pub fn stored_columns(content: &DatasetContent) -> Result<Vec<(String, DataType)>, String> {
     let mut all = Vec::new();
     for text in content.schema.iter().chain(&content.dropped) {
-        all.extend(text.parse::<Columns>().map_err(|fault| fault.to_string())?.iter());
+        all.extend(Columns::declared(text).map_err(|fault| fault.to_string())?.iter());
     }
     all.iter_mut().filter(|(name, _)| content.protected.contains(name)).for_each(|(_, kind)| *kind = DataType::Utf8);
     Ok(all)
@@ -60,12 +60,7 @@ fn check_cases(what: &str, fields: Vec<(&String, &DataType)>) -> Result<(), Stri
         if let Some(other) = seen.insert(name.to_lowercase(), name) {
             return Err(format!("a table cannot have both the {what} {other:?} and {name:?}; rename one"));
         }
-        let inner = match kind {
-            DataType::Struct(fields) => &fields[..],
-            DataType::List(item) | DataType::Map(item, _) => std::slice::from_ref(item),
-            _ => &[],
-        };
-        check_cases("fields", inner.iter().map(|field| (field.name(), field.data_type())).collect())?;
+        check_cases("fields", children(kind).iter().map(|field| (field.name(), field.data_type())).collect())?;
     }
     Ok(())
 }
@@ -81,7 +76,7 @@ pub(super) fn keep_dropped(old: &DatasetContent, new: &mut DatasetContent) -> Re
 
 /// Why a table that holds `old` cannot go on with `new`. It may gain nullable columns, and keeps those that are dropped.
 pub fn misfit(old: &DatasetContent, new: &DatasetContent) -> Option<String> {
-    let columns = |content: &DatasetContent| content.schema.as_ref()?.parse::<Columns>().ok();
+    let columns = |content: &DatasetContent| Columns::declared(content.schema.as_ref()?).ok();
     if old.key != new.key {
         return Some(format!("its key is [{}] and would be [{}]", old.key.join(", "), new.key.join(", ")));
     }
@@ -103,6 +98,9 @@ pub fn misfit(old: &DatasetContent, new: &DatasetContent) -> Option<String> {
         return Some(format!("it still has the dropped column {name:?}, as {}", type_name(kind)));
     }
     after.iter().enumerate().find_map(|(index, (name, kind))| match position(&before, &name) {
+        None if new.protected.contains(&name) && stored.iter().any(|(dropped, _)| *dropped == name) => {
+            Some(format!("it still has the dropped column {name:?}, which may not be protected"))
+        }
         None => after.is_required(index).then(|| format!("its rows have no value for {name:?}, which is NOT NULL")),
         Some(column) if *before.kind(column) != kind => {
             Some(format!("its column {name:?} is {} and would be {}", type_name(before.kind(column)), type_name(&kind)))
@@ -119,9 +117,9 @@ pub fn broken_reader(new: &PipelinePlan, catalog: &Catalog, others: &[&Pipeline]
     others.iter().filter(|other| other.metadata.name.as_ref() != Some(&new.name)).find_map(|reader| {
         let dataset = changed.iter().find(|dataset| reader.spec.reads().contains(**dataset))?;
         let mut later = catalog.clone();
-        later.datasets.extend(new.writes.iter().map(|(name, content)| {
-            (name.clone(), Dataset { writer: Some(new.name.clone()), content: content.clone() })
-        }));
+        later.datasets.extend(
+            new.writes.iter().map(|(name, content)| (name.clone(), Dataset::new(Some(new.name.clone()), content))),
+        );
         let now = plan(reader, catalog, &Overrides::default()).ok()?;
         let why = match plan(reader, &later, &Overrides::default()) {
             Err(problems) => problems.first()?.describe(&serde_json::json!({"spec": reader.spec})),

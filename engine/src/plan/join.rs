@@ -7,7 +7,9 @@ use super::stage::{Here, StageBuilder};
 use super::stateful::{NEEDS_TIME, fingerprint, lineage, types, union};
 use super::stream::{Stream, Timed};
 use super::{Link, Op, Stateful};
+use crate::step::aggregate::Grid;
 use crate::step::join::{Bound, JoinPlan};
+use crate::time::calendar::Calendar;
 
 impl StageBuilder<'_, '_> {
     fn bound(&self, spec: &api::Join, right: &Stream) -> Planned<Bound> {
@@ -23,8 +25,14 @@ impl StageBuilder<'_, '_> {
         if left.keyed.is_some() || right.keyed.is_some() {
             return self.fail("window, within and asOf need append-only streams; join two keyed ones without them");
         }
+        let tumble = |calendar: Calendar| (calendar.cells == 1).then_some(Bound::Calendar(calendar));
         match (window, spec.within.map(|span| span.micros()), &spec.as_of) {
             (Some(Window::Tumble(size)), None, None) => Ok(Bound::Tumble(size.micros())),
+            (Some(Window::Calendar { size, every, zone }), None, None)
+                if let Some(bound) = tumble(Calendar::new(size, every, &zone).at(&at)?) =>
+            {
+                Ok(bound)
+            }
             (Some(Window::Same), None, None) if ours.window.is_some() && ours.window == theirs.window => {
                 Ok(Bound::Within(0))
             }
@@ -67,7 +75,7 @@ impl StageBuilder<'_, '_> {
     }
 
     pub fn join(&mut self, spec: &api::Join) -> Planned<()> {
-        let other = self.planner.stage(&spec.with, &self.at.join("with"))?;
+        let mut other = self.planner.stage(&spec.with, &self.at.join("with"))?;
         let plan = self.join_plan(spec, &other.stream)?;
         if self.stream.generation != other.stream.generation {
             return self.fail(
@@ -97,9 +105,15 @@ impl StageBuilder<'_, '_> {
             ("other columns", described(1).replace(" NOT NULL", "")),
             ("input", format!("{} and {}", lineage(&self.stream), lineage(&other.stream))),
         ]);
+        self.need_time(plan.reach(0));
+        if plan.bound != Bound::Keyed {
+            other.stream.use_time();
+        }
+        self.stream.repeats |= other.stream.repeats;
         self.stream.origin = format!("{} and {}", self.stream.origin, other.stream.origin);
         let topic = self.shuffle(&spec.name, plan.keys[0].clone(), &format!("{aspects:?}"));
         self.read(&format!("{}.with", spec.name), other.outlet.to(&self.stage.name, Some(&spec.name)), 1);
+        self.need_time(plan.reach(1));
         self.push(Op::Send(Link::new(topic.clone(), 1, Some(plan.keys[1].clone()))));
         self.read(&spec.name, topic, 2);
         self.keep(&spec.name, Stateful::Join(plan.clone()), aspects)?;
@@ -107,7 +121,8 @@ impl StageBuilder<'_, '_> {
         let timed = self.stream.time.take().unwrap_or_default();
         self.stream.time = match plan.bound {
             Bound::Keyed => None,
-            Bound::Tumble(size) => Some(Timed { columns: Vec::new(), window: Some(size) }),
+            Bound::Tumble(size) => Some(Timed { window: Some(Grid::Size(size)), ..Timed::default() }),
+            Bound::Calendar(calendar) => Some(Timed { window: Some(Grid::Calendar(calendar)), ..Timed::default() }),
             Bound::AsOf(_) | Bound::Within(0) => Some(timed),
             Bound::Within(_) => Some(Timed::default()),
         };

@@ -2,6 +2,7 @@
 
 mod catalog;
 mod decoding;
+mod derivation;
 mod driver;
 mod edit;
 mod evolution;
@@ -12,6 +13,7 @@ mod pipeline;
 mod protection;
 mod publish;
 mod redrive;
+mod refusal;
 mod replay;
 mod sink;
 mod source;
@@ -19,6 +21,7 @@ mod stage;
 mod stateful;
 mod stream;
 mod template;
+mod time;
 mod zone;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -27,6 +30,7 @@ use serde::{Deserialize, Serialize};
 use tailrace_api::{DatasetContent, DatasetName, Span, TableSink, WebhookSink};
 
 use crate::schema::Columns;
+use crate::time::Timekeeping;
 pub use catalog::{Catalog, Dataset, circle, plan_together};
 pub use driver::{Feed, Journal, Pull, RunsPlan};
 pub use edit::{Fingerprint, interrupted, retiring_topics, state_conflict};
@@ -35,6 +39,7 @@ pub use op::*;
 pub use pipeline::{Overrides, Replacement, plan};
 pub use protection::{Protection, Sealing};
 pub use redrive::RedrivePlan;
+pub use refusal::{REPEATS, cut_replay, is_replaced, refusal, targets};
 pub use sink::DELETED;
 pub use template::{Piece, Template};
 pub use zone::{ArchivePlan, Notice, RUNS, ZonePlan, check_zone, runs_content};
@@ -56,6 +61,8 @@ pub struct PipelinePlan {
     pub writes: BTreeMap<DatasetName, DatasetContent>,
     /// What each dataset that it writes is made of.
     pub sources: BTreeMap<DatasetName, BTreeSet<String>>,
+    /// The topics of those that may hold rows from these sources, should the pipeline be new, each with its dataset.
+    pub filled: BTreeMap<String, DatasetName>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -100,8 +107,16 @@ pub struct StagePlan {
     /// Whether a later record of its source can replace an earlier one.
     pub keyed_source: bool,
     pub redrive: Option<RedrivePlan>,
+    /// Whether results that a literal makes a DECIMAL are rounded to the type that they have in what the pipeline has
+    /// stored. A plan of the first format does not say, and always has them so.
+    #[serde(default = "yes")]
+    pub rounds: bool,
     /// What the stage gives, for people to read.
     pub output: String,
+}
+
+fn yes() -> bool {
+    true
 }
 
 /// The steps between two topics. A stage has one segment more for each time that its rows are repartitioned.
@@ -177,6 +192,9 @@ pub struct Delivery {
     pub group: String,
     pub topic: String,
     pub target: Target,
+    /// Whether it starts with rows that an earlier generation, or a deleted pipeline of this name, has delivered.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub repeats: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -210,6 +228,15 @@ impl Input {
         }
     }
 
+    /// Whether a stage without a position reads what an earlier one has read.
+    pub fn is_read_again(&self) -> bool {
+        match self {
+            Self::Topic { start, .. } => *start != Start::Latest,
+            Self::Files(_) | Self::Pull(Pull::Url(_)) => true,
+            Self::Link { .. } | Self::Upload | Self::Pull(_) | Self::Feed(_) => false,
+        }
+    }
+
     pub fn history(&self) -> Option<&History> {
         if let Self::Topic { history, .. } = self { history.as_ref() } else { None }
     }
@@ -237,6 +264,20 @@ impl Segment {
 
     pub fn states(&self) -> impl Iterator<Item = &StatePlan> {
         self.steps.iter().filter_map(|step| if let Op::State(state) = &step.op { Some(state) } else { None })
+    }
+
+    /// Where it takes its watermarks from, unless that is an internal topic.
+    pub fn timekeeping(&self) -> Option<Timekeeping<'_>> {
+        self.steps.iter().find_map(|step| match &step.op {
+            Op::Time { settings, inherited, .. } => Some(Timekeeping { own: Some(settings), inherited: *inherited }),
+            Op::Inherit => Some(Timekeeping { own: None, inherited: Some(0) }),
+            _ => None,
+        })
+    }
+
+    /// The topic that brings the watermarks of its dataset's writers, if it takes those.
+    pub fn watermarks(&self) -> Option<String> {
+        self.timekeeping()?.inherited.and(self.input.topic()).map(crate::names::watermarks_topic)
     }
 
     /// The topics to which its steps write rows.

@@ -10,6 +10,7 @@ use crate::schema::Columns;
 use crate::state::Factory;
 use crate::step::aggregate::{Aggregate, AggregatePlan};
 use crate::step::join::JoinPlan;
+use crate::step::late::Reach;
 use crate::step::over::{Over, OverPlan};
 use crate::step::{self, RowStep};
 use crate::{Clock, Result};
@@ -32,7 +33,14 @@ pub enum Op {
     Time {
         input: Columns,
         settings: EventTime,
+        /// It is also the time of its dataset's writers, whose watermarks it takes, less so many microseconds.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        inherited: Option<i64>,
     },
+    /// Gives the rows of a dataset the time that they had at its writers.
+    Inherit,
+    /// Turns away the rows that are late for a step.
+    Late(Reach),
     /// Turns each row in which this column is true into the deletion of its key.
     MarkDeleted(usize),
     /// Adds each row's partition and sequence number as two columns.
@@ -89,6 +97,12 @@ pub struct Decoding {
     pub key: Vec<usize>,
     /// The column in which a number is a time in this unit.
     pub unit: Option<(usize, TimeUnit)>,
+    /// The records are the rows of a typed dataset. So an early one may lack all these columns, and a key is never JSON.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub own: bool,
+    /// The most bytes that a file may hold, packed or unpacked.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub largest: Option<u64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -155,6 +169,12 @@ pub struct Output {
     pub headers: Vec<(String, usize)>,
     /// With the schema to register there.
     pub registry: Option<(SchemaRegistry, String)>,
+    /// Of a dataset: the [fork](crate::time::fork) that tells this from its other writers.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub writer: String,
+    /// Of a dataset: whether it passes event time on.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub timed: bool,
 }
 
 /// What becomes of rows that are taken back.

@@ -7,10 +7,11 @@ use tailrace_api::{DatasetContent, DatasetName, Format, Path, Pipeline, Pipeline
 use super::protection::{Exposure, key_zones};
 use super::stage::StageBuilder;
 use super::stream::Stream;
-use super::{Catalog, Op, PipelinePlan, RedrivePlan, StagePlan, TablePlan, Topic, TopicKind};
+use super::time::number_writers;
+use super::{Catalog, Op, PipelinePlan, RedrivePlan, StagePlan, TablePlan, Topic, TopicKind, refusal};
 use crate::names;
 
-/// What `tailrace run` and `tailrace test` change about a pipeline.
+/// What a plan depends on besides its pipeline and the catalog.
 #[derive(Clone, Debug, Default)]
 pub struct Overrides {
     /// By the name of a stage or table.
@@ -19,6 +20,8 @@ pub struct Overrides {
     pub print: BTreeSet<String>,
     /// Lets a stage's rows go nowhere, as in a run that is only looked at.
     pub sinks_optional: bool,
+    /// The plans that have run so far, whose state and results it must go on from.
+    pub running: Vec<StagePlan>,
 }
 
 /// Takes the place of a source's kind.
@@ -81,12 +84,49 @@ pub(super) struct Planner<'a> {
     pub sources: BTreeMap<DatasetName, BTreeSet<String>>,
     pub key_zones: Vec<String>,
     pub exposure: Exposure,
+    /// As [`StagePlan::rounds`].
+    pub rounds: bool,
     stages: Vec<Progress<Built>>,
     tables: Vec<Progress<(TablePlan, Stream)>>,
     problems: Vec<Problem>,
 }
 
+/// A pipeline keeps the types that it has stored, until a replay replaces all of that.
 pub fn plan(pipeline: &Pipeline, catalog: &Catalog, overrides: &Overrides) -> Result<PipelinePlan, Vec<Problem>> {
+    let (exact, running) = (plan_with(pipeline, catalog, overrides, false), &overrides.running);
+    let is_kept = |new: &StagePlan| {
+        running.iter().any(|old| old.rounds && (&old.stage, old.generation) == (&new.stage, new.generation))
+    };
+    let is_bound =
+        exact.as_ref().map_or(running.iter().all(|old| old.rounds), |exact| exact.stages.iter().any(is_kept));
+    let rounded = is_bound.then(|| plan_with(pipeline, catalog, overrides, true)).and_then(Result::ok);
+    let is_alike = |exact: &PipelinePlan, rounded: &PipelinePlan| {
+        exact.writes == rounded.writes
+            && exact
+                .stages
+                .iter()
+                .zip(&rounded.stages)
+                .all(|(exact, rounded)| StagePlan { rounds: true, ..exact.clone() } == *rounded)
+    };
+    let plan = match rounded {
+        Some(rounded) if !exact.as_ref().is_ok_and(|exact| is_alike(exact, &rounded)) => rounded,
+        _ => exact?,
+    };
+    let refused = |(index, new)| {
+        let why = refusal(&pipeline.spec, running, &plan.stages, new)
+            .or_else(|| super::refusal::expired_replay(catalog, &plan.stages, new));
+        Some(Path::spec().join("stages").join(index).problem(why?))
+    };
+    let problems: Vec<Problem> = plan.stages.iter().enumerate().filter_map(refused).collect();
+    if problems.is_empty() { Ok(plan) } else { Err(problems) }
+}
+
+fn plan_with(
+    pipeline: &Pipeline,
+    catalog: &Catalog,
+    overrides: &Overrides,
+    rounds: bool,
+) -> Result<PipelinePlan, Vec<Problem>> {
     let (name, spec) = (pipeline.metadata.name.as_deref().unwrap_or_default(), &pipeline.spec);
     let mut planner = Planner {
         name,
@@ -99,6 +139,7 @@ pub fn plan(pipeline: &Pipeline, catalog: &Catalog, overrides: &Overrides) -> Re
         sources: BTreeMap::new(),
         key_zones: key_zones(name, spec, catalog),
         exposure: Exposure::default(),
+        rounds,
         stages: vec![Progress::Waiting; spec.stages.len()],
         tables: vec![Progress::Waiting; spec.tables.len()],
         problems: settings_problems(spec),
@@ -111,13 +152,26 @@ pub fn plan(pipeline: &Pipeline, catalog: &Catalog, overrides: &Overrides) -> Re
     spec.tables.iter().for_each(|table| drop(planner.table(&table.name, &root)));
     stages.iter_mut().for_each(|stage| planner.seal(stage));
     size_messages(&mut stages);
+    for topic in number_writers(&mut stages, &catalog.namespace, &planner.writes) {
+        planner.add_topic(&topic, 1, TopicKind::Positions);
+    }
     let Planner { topics, writes, sources, mut problems, exposure, .. } = planner;
     problems.extend(exposure.leak());
     if !problems.is_empty() {
         return Err(problems);
     }
     let reads = spec.reads().into_iter().cloned().collect();
-    Ok(PipelinePlan { name: name.into(), stages, topics, dead_letters, reads, writes, sources })
+    let has_other_sources = |dataset: &DatasetName| {
+        let known = catalog.datasets.get(dataset).map_or(&[][..], |known| &known.sources);
+        !known.is_empty() && known.iter().all(|source| !sources[dataset].contains(source))
+    };
+    let filled = writes.iter().filter(|(dataset, _)| !spec.allow_repeats && !has_other_sources(dataset));
+    let filled = filled
+        .map(|(dataset, content)| {
+            (names::dataset_topic(&catalog.namespace, dataset, content.generation), dataset.clone())
+        })
+        .collect();
+    Ok(PipelinePlan { name: name.into(), stages, topics, dead_letters, reads, writes, sources, filled })
 }
 
 /// Tells the writers of each internal topic how many rows its reader can take at once.

@@ -184,6 +184,15 @@ impl Planner<'_> {
             }
         } else {
             content.sealed_by = if named.is_empty() { self.key_zones.first() } else { Some(&dataset.zone) }.cloned();
+            let known = self.catalog.datasets.get(dataset).map(|known| &known.content);
+            if !named.is_empty()
+                && known.is_some_and(|old| old.sealed_by.is_none() && old.generation == content.generation)
+            {
+                let way_out = "replace it with spec.replay, or in Raw and Landing write another";
+                return Err(Some(
+                    at.problem(format!("{dataset} holds records in the clear, so it cannot be protected; {way_out}")),
+                ));
+            }
             self.protect_fields(dataset, &stream.roots);
             self.exposure.records.entry(dataset.clone()).or_default().extend(stream.roots.iter().flatten().cloned());
         }

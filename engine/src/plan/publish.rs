@@ -62,6 +62,11 @@ impl StageBuilder<'_, '_> {
         }
         let sources = std::mem::replace(&mut self.stream.sources, [dataset.to_string()].into());
         self.planner.sources.entry(dataset.clone()).or_default().extend(sources);
+        content.time = self.written_time(&content);
+        if let Some(other) = self.planner.writes.get_mut(dataset) {
+            content.time = super::time::united(other.time.take(), content.time);
+            other.time = content.time.clone();
+        }
         match self.planner.writes.insert(dataset.clone(), content.clone()) {
             Some(other) if other.generation != content.generation => {
                 return Err(Some(at.problem(format!("a replay would compute only some writers of {dataset} again"))));

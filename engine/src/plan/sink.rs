@@ -48,7 +48,17 @@ impl StageBuilder<'_, '_> {
             Ok(_) => Changes::ByKey,
             Err(_) => Changes::All,
         };
-        Ok(Output { topic, format, key, kind, changes, headers: Vec::new(), registry: None })
+        Ok(Output {
+            topic,
+            format,
+            key,
+            kind,
+            changes,
+            headers: Vec::new(),
+            registry: None,
+            writer: String::new(),
+            timed: false,
+        })
     }
 
     /// The columns of a sink's key. On a keyed stream they must be the stream's own, or deletions would hit other rows.
@@ -158,7 +168,9 @@ impl StageBuilder<'_, '_> {
         };
         let topic = format!("{}.sink-{}", self.prefix, digest(carries));
         self.planner.add_topic(&topic, partitions, TopicKind::Link);
-        self.delivery = Some(Delivery { group: format!("{}._sink", self.prefix), topic: topic.clone(), target });
+        let repeats = !self.planner.spec.allow_repeats && (self.stream.repeats || self.stream.generation > 0);
+        self.delivery =
+            Some(Delivery { group: format!("{}._sink", self.prefix), topic: topic.clone(), target, repeats });
         let key = if key.is_empty() { self.stream.key().unwrap_or_default() } else { key };
         let output = self.output(topic, format, key, OutputKind::Delivery)?;
         self.push(Op::Write(output));

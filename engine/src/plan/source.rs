@@ -1,7 +1,7 @@
 //! Plans where a stage's or table's records come from, and how they are decoded.
 
 use arrow::datatypes::DataType;
-use tailrace_api::{DatasetName, Dialect, Format, Path, Source, SourceKind, did_you_mean};
+use tailrace_api::{DatasetName, DatasetTime, Dialect, Format, Path, Source, SourceKind, did_you_mean};
 
 use super::decoding::Reading;
 use super::pipeline::{Planned, Planner};
@@ -19,6 +19,8 @@ pub(super) struct Opened {
     pub decoding: Option<Decoding>,
     /// The key that the source gives, or that its dataset has.
     pub key: Vec<String>,
+    /// That of its dataset.
+    pub time: Option<DatasetTime>,
 }
 
 impl Planner<'_> {
@@ -127,7 +129,8 @@ impl Planner<'_> {
             stream.roots = self.protect_read(dataset, written, decoding, &at.join("dataset"))?;
         }
         stream.format = decoding.as_ref().map_or(Format::Json, |decoding| decoding.format);
-        Ok(Opened { input, stream, decoding, key })
+        stream.repeats |= input.is_read_again() || source.snapshot;
+        Ok(Opened { input, stream, decoding, key, time: written.and_then(|written| written.time) })
     }
 
     fn unwritten(&self, dataset: &DatasetName) -> String {
@@ -163,7 +166,7 @@ impl Planner<'_> {
         // Where a stage has the same name, that is the one whose source is replaced.
         let is_stage = self.spec.stages.iter().any(|stage| stage.name == table.name);
         let replacement = self.overrides.sources.get(&table.name).filter(|_| !is_stage);
-        let Opened { input, mut stream, decoding, key: dataset_key } =
+        let Opened { input, mut stream, decoding, key: dataset_key, .. } =
             self.open(&table.name, source, replacement, &at)?;
         if matches!(&input, Input::Pull(pull) if !matches!(pull, super::Pull::Url(_))) || source.is_fed() {
             return Err(Some(

@@ -8,7 +8,7 @@ use super::pipeline::{Built, Outlet, Planned, Planner};
 use super::protection::decoded;
 use super::replay::Part;
 use super::source::{Opened, deleted_column};
-use super::stream::{Stream, Timed};
+use super::stream::Stream;
 use super::{
     Delivery, Input, Link, Op, RedrivePlan, RowOp, Segment, StagePlan, StepPlan, TablePlan, TopicKind, VERSION,
 };
@@ -16,7 +16,7 @@ use crate::names::generation;
 use crate::protect::Key;
 use crate::schema::Columns;
 use crate::sql::Roots;
-use crate::step::{expect::Expect, sql::Sql, timing::Timing};
+use crate::step::{expect::Expect, sql::Sql};
 use crate::{Clock, sql};
 
 pub(super) struct StageBuilder<'a, 'b> {
@@ -85,7 +85,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             at: root.join("source"),
             label: "source".into(),
             delivery: None,
-            clock: Clock::with_key(planner.key_zones.first().map(|_| Key::new(b""))),
+            clock: Clock::new(planner.key_zones.first().map(|_| Key::new(b"")), planner.rounds),
             planner,
             stage,
             prefix,
@@ -150,12 +150,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
         {
             self.push(Op::MarkDeleted(column));
         }
-        if let Some(settings) = &source.time {
-            let input = self.stream.typed().at(&at.join("time"))?;
-            let timing = Timing::new(settings, &input, &self.clock).at(&at.join("time").join("column"))?;
-            self.stream.time = Some(Timed { columns: timing.column().into_iter().collect(), window: None });
-            self.push(Op::Time { input, settings: settings.clone() });
-        }
+        self.time(opened.time.as_ref())?;
         if key.is_empty() { Ok(()) } else { self.upsert(key, source.snapshot) }
     }
 
@@ -263,6 +258,7 @@ impl<'a, 'b> StageBuilder<'a, 'b> {
             sealing: None,
             generation: self.stream.generation,
             keyed_source,
+            rounds: self.planner.rounds,
             // What is wrong with it is reported once, for the pipeline.
             redrive: RedrivePlan::of(self.planner.spec, name).unwrap_or_default(),
             segments: self.segments,

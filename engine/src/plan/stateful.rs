@@ -11,13 +11,12 @@ use super::{Fingerprint, Input, Link, Op, RowOp, Segment, StatePlan, Stateful, T
 use crate::names::digest;
 use crate::schema::{Columns, type_name};
 use crate::sql::{Roots, list, parse_order, parse_select};
-use crate::step::aggregate::{Aggregate, AggregatePlan, Windowing};
+use crate::step::aggregate::{Aggregate, AggregatePlan, MOST_OPEN_WINDOWS, Windowing};
 use crate::step::dedupe;
+use crate::step::late::Reach;
 use crate::step::over::{Over, OverPlan};
 
 pub(super) const NEEDS_TIME: &str = "needs event time; set source.time";
-/// With updates each of a row's windows has a slot of its own, where final results share panes.
-const MOST_OPEN_WINDOWS: i64 = 10_000;
 
 pub(super) fn fingerprint<const N: usize>(aspects: [(&str, String); N]) -> Fingerprint {
     aspects.into_iter().map(|(aspect, value)| (aspect.into(), value)).collect()
@@ -94,6 +93,14 @@ impl StageBuilder<'_, '_> {
         Ok(())
     }
 
+    /// Comes before a step that has such a `reach`, and before its shuffle.
+    pub(super) fn need_time(&mut self, reach: Option<Reach>) {
+        if let Some(reach) = reach {
+            self.stream.use_time();
+            self.push(Op::Late(reach));
+        }
+    }
+
     pub(super) fn keyed_from_here(&mut self, name: &str, key: Result<Vec<usize>, String>, text: &str) {
         let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
         self.stream.keyed = Some(Keyed { key, lineage: format!("{}/{name}: {text}", self.stage.name) });
@@ -142,6 +149,7 @@ impl StageBuilder<'_, '_> {
             _ => "idleFor",
         };
         dedupe::compile(spec, &input, &self.clock).at(&self.at)?;
+        self.need_time(dedupe::reach(spec));
         let partitioning = self.gather(&spec.name, &by)?;
         let aspects = [
             ("kind", "dedupe".into()),
@@ -158,8 +166,11 @@ impl StageBuilder<'_, '_> {
         let (input, at) = (self.input()?, self.at.join("window"));
         let by = input.find_all(&spec.by).at(&self.at.join("by"))?;
         let written = spec.window.as_ref().map(api::WindowSpec::parse).transpose().at(&at)?;
-        let (time, keyed) = (self.stream.time.as_ref(), self.stream.keyed.is_some());
-        let window = Windowing::new(written, time.is_some(), time.and_then(|time| time.window)).at(&at)?;
+        let is_timed = !matches!(written, None | Some(api::Window::Count(_)));
+        let time = if is_timed { self.stream.time.as_ref() } else { self.stream.used_time() };
+        let window = Windowing::new(written.clone(), time.is_some(), time.and_then(|time| time.window)).at(&at)?;
+        self.need_time(is_timed.then_some(Reach::Window(window)));
+        let keyed = self.stream.keyed.is_some();
         let updates = match (spec.emit, window) {
             (Some(Emit::Final), Windowing::Running) => return self.fail("without a window no result is ever final"),
             (_, Windowing::Session { .. } | Windowing::Count { .. }) if keyed => {
@@ -211,12 +222,14 @@ impl StageBuilder<'_, '_> {
 
         let bounds = |names: &[&str]| step.output.find_all(names).unwrap_or_default();
         self.stream.time = match window {
-            Windowing::Hop { size, .. } | Windowing::Same { size } => {
-                Some(Timed { columns: bounds(&["window_start", "window_end"]), window: Some(size) })
-            }
             // A count window's last row may be long past by the time that it closes or is updated.
             Windowing::Running | Windowing::Count { .. } => None,
-            Windowing::Session { .. } => Some(Timed { columns: bounds(&["window_end"]), window: None }),
+            Windowing::Session { .. } => Some(Timed { columns: bounds(&["window_end"]), ..Timed::default() }),
+            _ => Some(Timed {
+                columns: bounds(&["window_start", "window_end"]),
+                window: window.grid(),
+                ..Timed::default()
+            }),
         };
         self.stream.partitioned = partitioned.iter().map(|column| by.iter().position(|key| key == column)).collect();
         self.stream.keyed = None;
@@ -239,10 +252,12 @@ impl StageBuilder<'_, '_> {
     pub fn over(&mut self, spec: &api::Over) -> Planned<()> {
         let input = self.input()?;
         let by = input.find_all(&spec.by).at(&self.at.join("by"))?;
-        let time = self.stream.time.as_ref().filter(|_| self.stream.keyed.is_none());
+        let time = if spec.idle_for.is_some() { self.stream.time.as_ref() } else { self.stream.used_time() };
+        let time = time.filter(|_| self.stream.keyed.is_none());
         let time_columns = time.map(|time| time.columns.clone()).unwrap_or_default();
         let plan = OverPlan { input: input.clone(), spec: spec.clone(), time_columns };
         let step = Over::new(&plan, &self.clock).at(&self.at)?;
+        self.need_time((!step.revises).then_some(Reach::Span(0)));
         let aspects = fingerprint([
             ("kind", if step.revises { "over, with corrections" } else { "over, in the order of time" }.into()),
             ("columns", Columns::of(input.schema()).at(&self.at)?.to_string()),

@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use tailrace_api::{DatasetContent, Format};
+use tailrace_api::{DatasetContent, EventTime, Format};
 
 use super::catalog::Provenance;
 use crate::schema::Columns;
 use crate::sql::Roots;
+use crate::step::aggregate::Grid;
 
 #[derive(Clone, Debug, Default)]
 pub struct Stream {
@@ -27,6 +28,8 @@ pub struct Stream {
     /// The datasets and outside sources that its rows were last in.
     pub sources: BTreeSet<String>,
     pub generation: i32,
+    /// Whether a pipeline that is applied anew has the same rows again.
+    pub repeats: bool,
 }
 
 /// A stream in which rows are taken back.
@@ -42,8 +45,12 @@ pub struct Keyed {
 pub struct Timed {
     /// The columns whose order is that of event time.
     pub columns: Vec<usize>,
-    /// The length of the window that the rows are results of, in microseconds.
-    pub window: Option<i64>,
+    pub window: Option<Grid>,
+    /// The source's settings, for as long as those columns hold the time that it gave.
+    pub source: Option<EventTime>,
+    /// It has come with a dataset, whose watermarks speak of this origin, and no step has needed it yet. So far it
+    /// changes neither a step's way of working nor what its state means.
+    pub latent: Option<String>,
 }
 
 impl Stream {
@@ -59,7 +66,18 @@ impl Stream {
 
     /// The source that its watermarks speak of, if it has any.
     pub fn timed_by(&self) -> &str {
-        if self.time.is_some() { &self.origin } else { "" }
+        if self.used_time().is_some() { &self.origin } else { "" }
+    }
+
+    pub fn used_time(&self) -> Option<&Timed> {
+        self.time.as_ref().filter(|time| time.latent.is_none())
+    }
+
+    /// For a step that cannot do without event time.
+    pub fn use_time(&mut self) {
+        if let Some(origin) = self.time.as_mut().and_then(|time| time.latent.take()) {
+            self.origin = format!("{}, written from {origin}", self.origin);
+        }
     }
 
     pub fn names(&self, positions: &[usize]) -> Vec<String> {
@@ -73,7 +91,7 @@ impl Stream {
             return Err("a keyed dataset needs a key column; select a constant and aggregate by it".into());
         }
         Ok(DatasetContent {
-            schema: self.columns.as_ref().map(Columns::to_string),
+            schema: self.columns.as_ref().map(Columns::declaration),
             format,
             key,
             ..DatasetContent::default()

@@ -70,6 +70,9 @@ pub struct Notice {
     pub bytes: i64,
     /// When it last got a row, in milliseconds.
     pub updated: i64,
+    /// Whether rows have left it by its zone's retention.
+    #[serde(default)]
+    pub expired: bool,
 }
 
 pub fn runs_content() -> DatasetContent {

@@ -1,5 +1,8 @@
 //! The columns of a typed stream. Each SQL type has one Arrow type, so a schema can be written as SQL and read back.
 
+mod digits;
+pub mod floats;
+mod matching;
 mod parse;
 mod range;
 
@@ -7,11 +10,14 @@ use std::{fmt, sync::Arc};
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::compute::{CastOptions, cast_with_options};
-use arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef, TimeUnit};
+use arrow::datatypes::{DataType, Field, FieldRef, Fields, Schema, SchemaRef, TimeUnit};
 use serde::{Deserialize, Serialize};
 use tailrace_api::did_you_mean;
 
 use crate::{Result, rows};
+pub use digits::Digits;
+pub use matching::{fits, fold};
+pub use range::in_range;
 
 /// The columns that say where a record came from.
 pub const ORIGIN_COLUMNS: [&str; 6] = ["_file", "_key", "_partition", "_offset", "_timestamp", "_headers"];
@@ -21,24 +27,28 @@ pub const ORIGIN_COLUMNS: [&str; 6] = ["_file", "_key", "_partition", "_offset",
 pub struct Columns {
     /// Every field is nullable here, because a deletion carries only its key.
     schema: SchemaRef,
+    /// The same as SQL sees it, where a timestamp keeps the zone that `AT TIME ZONE` gave it. Batches are always in UTC.
+    zoned: SchemaRef,
     required: Vec<bool>,
 }
 
 impl Columns {
     /// Columns with the SQL types nearest to these Arrow types.
     pub fn new(columns: impl IntoIterator<Item = (String, DataType)>) -> Result<Self> {
-        let mut fields: Vec<Field> = Vec::new();
+        let (mut fields, mut zoned) = (Vec::<Field>::new(), Vec::new());
         for (name, kind) in columns {
             if fields.iter().any(|field| *field.name() == name) {
                 return Err(format!("two columns are called {name:?}; rename one with AS").into());
             }
-            let Some(stored) = canonical(&kind) else {
+            let Some((stored, seen)) = canonical(&kind).zip(nearest(&kind, true)) else {
                 let hint = "cast it, or take a number from it with date_part";
                 return Err(format!("column {name:?} has the type {kind}, which a row cannot hold; {hint}").into());
             };
+            zoned.push(Field::new(&name, seen, true));
             fields.push(Field::new(name, stored, true));
         }
-        Ok(Self { required: vec![false; fields.len()], schema: Arc::new(Schema::new(fields)) })
+        let required = vec![false; fields.len()];
+        Ok(Self { required, schema: Arc::new(Schema::new(fields)), zoned: Arc::new(Schema::new(zoned)) })
     }
 
     pub fn of(schema: &Schema) -> Result<Self> {
@@ -47,6 +57,27 @@ impl Columns {
 
     pub fn schema(&self) -> &SchemaRef {
         &self.schema
+    }
+
+    pub fn zoned(&self) -> &SchemaRef {
+        &self.zoned
+    }
+
+    /// As [`Self::iter`], with time zones.
+    pub fn iter_zoned(&self) -> impl Iterator<Item = (String, DataType)> {
+        self.zoned.fields().iter().map(|field| (field.name().clone(), field.data_type().clone()))
+    }
+
+    /// As it is displayed, but with time zones. [`Self::declared`] reads it.
+    pub fn declaration(&self) -> String {
+        self.describe(self.iter_zoned(), true)
+    }
+
+    fn describe(&self, columns: impl Iterator<Item = (String, DataType)>, zones: bool) -> String {
+        let column = |((name, kind), required): ((String, DataType), &bool)| {
+            format!("{} {}{}", plain(&name), spell(&kind, zones), if *required { " NOT NULL" } else { "" })
+        };
+        crate::sql::list(columns.zip(&self.required).map(column))
     }
 
     pub fn width(&self) -> usize {
@@ -97,7 +128,7 @@ impl Columns {
     }
 
     pub fn pick(&self, positions: &[usize]) -> Result<Self> {
-        Self::of(&self.schema.project(positions)?)
+        Self::of(&self.zoned.project(positions)?)
     }
 
     /// These columns, then `others`, each with `prefix_` before it if its name is taken.
@@ -105,7 +136,7 @@ impl Columns {
         let prefix = prefix.replace('-', "_");
         let rename =
             |name: String| if self.names().any(|ours| ours == name) { format!("{prefix}_{name}") } else { name };
-        Self::new(self.iter().chain(others.iter().map(|(name, kind)| (rename(name), kind))))
+        Self::new(self.iter_zoned().chain(others.iter_zoned().map(|(name, kind)| (rename(name), kind))))
     }
 
     /// As [`Self::conform`], for what expressions have made, which may be out of range.
@@ -123,9 +154,21 @@ impl Columns {
     }
 }
 
-/// A name without its case, spaces and punctuation: what fields and columns are matched by.
-pub fn fold(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+/// The fields within a nested type.
+pub fn children(kind: &DataType) -> &[FieldRef] {
+    match kind {
+        DataType::Struct(fields) => fields,
+        DataType::List(item)
+        | DataType::LargeList(item)
+        | DataType::FixedSizeList(item, _)
+        | DataType::Map(item, _) => std::slice::from_ref(item),
+        _ => &[],
+    }
+}
+
+/// Whether it is or holds a timestamp in another zone than UTC.
+pub fn is_zoned(kind: &DataType) -> bool {
+    nearest(kind, true) != canonical(kind)
 }
 
 /// A cast that fails rather than give a null.
@@ -137,11 +180,11 @@ pub fn timestamp() -> DataType {
     DataType::Timestamp(TimeUnit::Microsecond, Some("+00:00".into()))
 }
 
-fn list(item: DataType) -> DataType {
+pub fn list(item: DataType) -> DataType {
     DataType::new_list(item, true)
 }
 
-fn map(value: DataType) -> DataType {
+pub fn map(value: DataType) -> DataType {
     let entry = Fields::from(vec![Field::new("key", DataType::Utf8, false), Field::new("value", value, true)]);
     DataType::Map(Arc::new(Field::new("entries", DataType::Struct(entry), false)), false)
 }
@@ -155,7 +198,12 @@ pub fn map_value(entries: &Field) -> Option<&DataType> {
 }
 
 fn canonical(kind: &DataType) -> Option<DataType> {
+    nearest(kind, false)
+}
+
+fn nearest(kind: &DataType, zones: bool) -> Option<DataType> {
     use DataType::*;
+    let canonical = |kind| nearest(kind, zones);
     Some(match kind {
         Boolean | Int8 | Int16 | Int32 | Int64 | Float32 | Float64 | Date32 => kind.clone(),
         UInt8 | UInt16 | UInt32 | UInt64 => Int64,
@@ -167,12 +215,13 @@ fn canonical(kind: &DataType) -> Option<DataType> {
         Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => Binary,
         Date64 => Date32,
         Time32(_) | Time64(_) => Time64(TimeUnit::Microsecond),
+        Timestamp(_, Some(zone)) if zones && &**zone != "UTC" => Timestamp(TimeUnit::Microsecond, Some(zone.clone())),
         Timestamp(..) => timestamp(),
         Dictionary(_, value) => canonical(value)?,
         List(item) | LargeList(item) | FixedSizeList(item, _) => list(canonical(item.data_type())?),
         Map(entries, _) => map(canonical(map_value(entries)?)?),
         Struct(fields) if !fields.is_empty() => {
-            let field = |field: &Arc<Field>| Some(Field::new(field.name(), canonical(field.data_type())?, true));
+            let field = |field: &FieldRef| Some(Field::new(field.name(), nearest(field.data_type(), zones)?, true));
             Struct(fields.iter().map(field).collect::<Option<_>>()?)
         }
         _ => return None,
@@ -181,8 +230,14 @@ fn canonical(kind: &DataType) -> Option<DataType> {
 
 /// A type as SQL writes it.
 pub fn type_name(kind: &DataType) -> String {
+    spell(kind, false)
+}
+
+fn spell(kind: &DataType, zones: bool) -> String {
     use DataType::*;
+    let type_name = |kind: &DataType| spell(kind, zones);
     match kind {
+        Timestamp(_, Some(zone)) if zones && is_zoned(kind) => format!("TIMESTAMP AT TIME ZONE '{zone}'"),
         Decimal128(digits, scale) => format!("DECIMAL({digits}, {scale})"),
         List(item) => format!("ARRAY<{}>", type_name(item.data_type())),
         Map(entries, _) => format!("MAP<VARCHAR, {}>", map_value(entries).map(type_name).unwrap_or_default()),
@@ -211,12 +266,7 @@ fn plain(name: &str) -> String {
 
 impl fmt::Display for Columns {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        for (index, (name, kind)) in self.iter().enumerate() {
-            let comma = if index == 0 { "" } else { ", " };
-            let required = if self.required[index] { " NOT NULL" } else { "" };
-            write!(f, "{comma}{} {}{required}", plain(&name), type_name(&kind))?;
-        }
-        Ok(())
+        f.write_str(&self.describe(self.iter(), false))
     }
 }
 
@@ -224,12 +274,12 @@ impl TryFrom<String> for Columns {
     type Error = crate::Error;
 
     fn try_from(text: String) -> Result<Self> {
-        text.parse()
+        Self::declared(&text)
     }
 }
 
 impl From<Columns> for String {
     fn from(columns: Columns) -> Self {
-        columns.to_string()
+        columns.declaration()
     }
 }

@@ -35,6 +35,16 @@ impl FromStr for Columns {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
+        match Self::declared(text)? {
+            columns if columns.schema == columns.zoned => Ok(columns),
+            _ => Err("a schema names no time zone; write AT TIME ZONE in a sql step".into()),
+        }
+    }
+}
+
+impl Columns {
+    /// Reads what [`Self::declaration`] gives.
+    pub fn declared(text: &str) -> Result<Self> {
         let tokens = Tokenizer::new(&GenericDialect, text).tokenize().map_err(|error| error.to_string())?;
         let tokens = tokens.into_iter().flat_map(|token| match token {
             Token::Whitespace(_) => vec![],
@@ -156,6 +166,10 @@ impl Parser {
             if self.word(word) && word != "PRECISION" && !(self.word("TIME") && self.word("ZONE")) {
                 return self.unexpected("TIME ZONE");
             }
+        }
+        if *kind == timestamp() && self.word("AT") && self.word("TIME") && self.word("ZONE") {
+            let Some(Token::SingleQuotedString(zone)) = self.0.next() else { return self.unexpected("a zone") };
+            return Ok(DataType::Timestamp(TimeUnit::Microsecond, Some(zone.into())));
         }
         Ok(kind.clone())
     }

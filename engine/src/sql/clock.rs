@@ -12,27 +12,33 @@ use super::pseudonym;
 use crate::protect::Key;
 use crate::schema::timestamp;
 
-/// What steps see besides their rows: the time in microseconds, which whoever runs them sets before each batch, and the
-/// key of pseudonyms.
+/// What steps see besides their rows.
 #[derive(Clone, Debug, Default)]
-pub struct Clock(Arc<AtomicI64>, Option<Key>);
+pub struct Clock {
+    /// In microseconds. Whoever runs the steps sets it before each batch.
+    now: Arc<AtomicI64>,
+    /// Of pseudonyms.
+    key: Option<Key>,
+    /// As [`StagePlan::rounds`](crate::plan::StagePlan::rounds).
+    pub(super) rounds: bool,
+}
 
 impl Clock {
-    pub fn with_key(key: Option<Key>) -> Self {
-        Self(Arc::default(), key)
+    pub fn new(key: Option<Key>, rounds: bool) -> Self {
+        Self { now: Arc::default(), key, rounds }
     }
 
     pub fn set(&self, now: i64) {
-        self.0.store(now, Relaxed);
+        self.now.store(now, Relaxed);
     }
 
     pub fn now(&self) -> i64 {
-        self.0.load(Relaxed)
+        self.now.load(Relaxed)
     }
 
     pub(super) fn function(&self, name: &str) -> Option<Arc<ScalarUDF>> {
         let kind = match name {
-            pseudonym::PSEUDONYM => return Some(pseudonym::function(self.1.clone())),
+            pseudonym::PSEUDONYM => return Some(pseudonym::function(self.key.clone())),
             "now" | "current_timestamp" => timestamp(),
             "current_date" | "today" => DataType::Date32,
             "current_time" => DataType::Time64(TimeUnit::Microsecond),

@@ -1,11 +1,13 @@
 //! SQL, planned once by DataFusion and then evaluated batch by batch without a session.
 
 mod clock;
+pub mod dialect;
 mod explain;
 mod lookup;
 mod node;
 mod provider;
 mod pseudonym;
+mod sum;
 mod trace;
 mod unnest;
 mod widen;
@@ -22,8 +24,8 @@ use datafusion::logical_expr::execution_props::ExecutionProps;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{Expr, LogicalPlan, Operator, Projection};
 use datafusion::optimizer::simplify_expressions::SimplifyExpressions;
-use datafusion::optimizer::{Analyzer, Optimizer, OptimizerContext, OptimizerRule};
-use datafusion::physical_expr::expressions::{BinaryExpr, NegativeExpr, lit};
+use datafusion::optimizer::{Optimizer, OptimizerContext, OptimizerRule};
+use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr, Column, NegativeExpr, lit};
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion::sql::planner::SqlToRel;
 use datafusion::sql::sqlparser::ast::{self, Statement};
@@ -32,7 +34,7 @@ use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 
 use crate::Result;
-use crate::schema::{Columns, type_name};
+use crate::schema::{Columns, floats, is_zoned, type_name};
 pub use clock::Clock;
 pub use explain::{explain, explain_arrow};
 pub use node::{Node, Traced};
@@ -72,8 +74,10 @@ impl Scope {
 
     /// The plan of one `SELECT`, with its types checked and nothing moved yet.
     pub fn plan(&self, query: &str) -> Result<LogicalPlan> {
-        let plan = SqlToRel::new(&self.provider).sql_statement_to_plan(statement(query)?)?;
-        Ok(Analyzer::new().execute_and_check(plan, &CONFIG, |_, _| {})?)
+        let mut statement = statement(query)?;
+        dialect::keep_long_literals(&mut statement);
+        let plan = SqlToRel::new(&self.provider).sql_statement_to_plan(statement)?;
+        Ok(dialect::analyze(plan, &CONFIG, self.provider.clock.rounds)?)
     }
 
     pub fn expression(&self, text: &str) -> Result<Expression> {
@@ -131,7 +135,7 @@ pub fn relations(query: &str) -> Result<Vec<String>> {
     Ok(names)
 }
 
-fn statement(query: &str) -> Result<Statement> {
+pub fn statement(query: &str) -> Result<Statement> {
     match parse(query.trim_end().trim_end_matches(';'), Parser::parse_statement)? {
         query @ Statement::Query(_) => Ok(query),
         _ => Err("expected SELECT … FROM input".into()),
@@ -190,6 +194,13 @@ pub fn physical(expression: &Expr, schema: &DFSchema) -> Result<Physical> {
 
 pub fn checked(expression: Physical, schema: &DFSchema) -> Result<Physical> {
     let check = |mut node: Physical| {
+        // A batch has its times in UTC.
+        if node.downcast_ref::<Column>().is_some()
+            && let kind = node.data_type(schema.as_arrow())?
+            && is_zoned(&kind)
+        {
+            return Ok(Transformed::yes(Arc::new(CastExpr::new(node, kind, None)) as Physical));
+        }
         if let Some(negative) = node.downcast_ref::<NegativeExpr>()
             && let kind = negative.data_type(schema.as_arrow())?
             && kind.is_signed_integer()
@@ -221,7 +232,7 @@ pub fn column_of(expression: &Expr, schema: &DFSchema) -> Option<usize> {
 }
 
 pub fn evaluate(expression: &Physical, batch: &RecordBatch) -> Result<ArrayRef> {
-    Ok(expression.evaluate(batch)?.into_array(batch.num_rows())?)
+    Ok(floats::one_nan(&expression.evaluate(batch)?.into_array(batch.num_rows())?))
 }
 
 pub fn evaluate_all(expressions: &[Physical], batch: &RecordBatch) -> Result<Vec<ArrayRef>> {

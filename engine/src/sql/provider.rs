@@ -10,13 +10,12 @@ use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
 use datafusion::logical_expr::{AggregateUDF, HigherOrderUDF, LogicalTableSource, ScalarUDF, TableSource, WindowUDF};
 use tailrace_api::did_you_mean;
 
-use super::Clock;
+use super::{Clock, dialect};
 use crate::schema::Columns;
 
 pub static CONFIG: LazyLock<Arc<ConfigOptions>> = LazyLock::new(|| {
     let mut config = ConfigOptions::default();
-    config.sql_parser.map_string_types_to_utf8view = false;
-    config.execution.time_zone = Some("+00:00".into());
+    dialect::configure(&mut config);
     Arc::new(config)
 });
 
@@ -35,7 +34,8 @@ macro_rules! registry {
     }};
 }
 
-static SCALARS: LazyLock<Registry<ScalarUDF>> = LazyLock::new(|| registry!(Defaults::default_scalar_functions()));
+static SCALARS: LazyLock<Registry<ScalarUDF>> =
+    LazyLock::new(|| registry!(Defaults::default_scalar_functions().into_iter().chain(dialect::functions())));
 static AGGREGATES: LazyLock<Registry<AggregateUDF>> =
     LazyLock::new(|| registry!(Defaults::default_aggregate_functions()));
 static WINDOWS: LazyLock<Registry<WindowUDF>> = LazyLock::new(|| registry!(Defaults::default_window_functions()));
@@ -49,12 +49,12 @@ pub fn is_window_or_aggregate(name: &str) -> bool {
 
 pub struct Provider {
     tables: BTreeMap<String, Arc<dyn TableSource>>,
-    clock: Clock,
+    pub clock: Clock,
 }
 
 impl Provider {
     pub fn new<'a>(tables: impl Iterator<Item = (&'a str, &'a Columns)>, clock: &Clock) -> Self {
-        let source = |columns: &Columns| Arc::new(LogicalTableSource::new(columns.schema().clone())) as _;
+        let source = |columns: &Columns| Arc::new(LogicalTableSource::new(columns.zoned().clone())) as _;
         Self { tables: tables.map(|(name, columns)| (name.into(), source(columns))).collect(), clock: clock.clone() }
     }
 }

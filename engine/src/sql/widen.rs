@@ -9,6 +9,8 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::error::Result;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Projection, cast};
 
+use super::sum::{ROOMY, checked_sum};
+
 fn roomy(function: &str, argument: DataType) -> Option<DataType> {
     match (function, argument) {
         ("sum", DataType::Int64 | DataType::UInt64) => Some(DataType::Decimal128(20, 0)),
@@ -23,7 +25,15 @@ fn roomy(function: &str, argument: DataType) -> Option<DataType> {
 fn widen_call(mut expression: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let (function, arguments) = match &mut expression {
         Expr::AggregateFunction(call) => (call.func.name(), &mut call.params.args),
-        // A moving sum of distinct values exists only for integers.
+        // DataFusion's moving sum of distinct values exists only for integers.
+        Expr::WindowFunction(call)
+            if call.params.distinct
+                && call.fun.name() == "sum"
+                && call.params.args[0].get_type(schema)? == DataType::Int64 =>
+        {
+            call.fun = checked_sum(ROOMY).into();
+            return Ok(Transformed::yes(expression));
+        }
         Expr::WindowFunction(call) if !call.params.distinct => (call.fun.name(), &mut call.params.args),
         _ => return Ok(Transformed::no(expression)),
     };

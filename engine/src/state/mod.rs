@@ -60,8 +60,8 @@ pub trait Operator: Send {
 
 /// Compares a source's snapshot with the state. That changes nothing which is stored: what differs is pushed as usual.
 pub trait Compare {
-    /// Gives the rows that are new or have changed.
-    fn sift(&mut self, rows: &Rows) -> Result<Outcome>;
+    /// Gives the rows that are new or have changed. With `repeat` it also gives the others, each behind its deletion.
+    fn sift(&mut self, rows: &Rows, repeat: bool) -> Result<Outcome>;
 
     /// Ends the snapshot. If it was `whole`, gives the deletions of the rows that it lacked.
     fn conclude(&mut self, whole: bool) -> Result<Vec<Rows>>;
@@ -186,6 +186,11 @@ impl State {
             }
         }
         Ok(())
+    }
+
+    /// Whether a restore is in the middle of a snapshot.
+    pub fn is_loading(&self) -> bool {
+        self.loading.is_some()
     }
 
     /// Ends a restore.

@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
-use arrow::array::{AsArray, BooleanArray};
+use arrow::array::{AsArray, BooleanArray, Int64Array};
+use arrow::datatypes::Int64Type;
 use datafusion::physical_expr::expressions::lit;
 use foldhash::HashMap;
+use smallvec::SmallVec;
 
 use super::Project;
+use super::late::Reach;
 use crate::codec::Codec;
 use crate::schema::Columns;
 use crate::sql::Scope;
 use crate::state::{Emit, Factory, Operator, Sweep, in_parts};
-use crate::time::END;
+use crate::time::{DAWN, END};
 use crate::{Clock, Outcome, Result, Rows, Tag};
 
 struct Setup {
@@ -19,19 +22,64 @@ struct Setup {
     keys: Codec,
     within: Option<i64>,
     idle_for: Option<i64>,
+    reach: Option<Reach>,
 }
 
+/// A stretch of time in which a key's rows repeat each other. It includes neither end.
 #[derive(Clone, Copy)]
 struct Seen {
-    /// A row at this time or later starts afresh. So a key gives the same answers whether or not it was swept yet.
+    from: i64,
     expiry: i64,
     passed: bool,
+}
+
+impl Setup {
+    fn span(&self) -> Option<i64> {
+        self.within.or(self.idle_for)
+    }
+
+    /// The watermark from which no row that is in time can fall into a stretch.
+    fn forgotten(&self, seen: &Seen) -> i64 {
+        seen.expiry.saturating_add(self.span().unwrap_or(0))
+    }
+
+    /// Notes a row in its key's stretches, which are in the order of time. Tells whether it passes.
+    fn see(&self, all: &mut Stretches, time: i64, wanted: bool) -> bool {
+        let Some(span) = self.span() else {
+            let passes = wanted && all.is_empty();
+            all.extend(passes.then_some(Seen { from: DAWN, expiry: END, passed: true }));
+            return passes;
+        };
+        let first = all.partition_point(|seen| seen.expiry <= time);
+        let around = first..all.partition_point(|seen| seen.from < time).max(first);
+        let passed = all[around.clone()].iter().any(|seen| seen.passed);
+        let own = Seen { from: time - span, expiry: time + span, passed: passed || wanted };
+        if self.idle_for.is_some() {
+            let join = |own: Seen, other: Seen| Seen {
+                from: own.from.min(other.from),
+                expiry: own.expiry.max(other.expiry),
+                ..own
+            };
+            let joined = all.drain(around).fold(own, join);
+            all.insert(first, joined);
+        } else if wanted && !passed {
+            all.insert(first, own);
+        }
+        wanted && !passed
+    }
+}
+
+type Stretches = SmallVec<[Seen; 1]>;
+
+/// For how long after its time a row can be told from its repeats.
+pub fn reach(spec: &tailrace_api::Dedupe) -> Option<Reach> {
+    spec.within.or(spec.idle_for).map(|span| Reach::Span((span.micros() - 1).max(0)))
 }
 
 /// Its input is the key, the value of `when`, and then the row.
 struct Dedupe {
     setup: Arc<Setup>,
-    seen: HashMap<Box<[u8]>, Seen>,
+    seen: HashMap<Box<[u8]>, Stretches>,
     sweep: Sweep,
 }
 
@@ -47,6 +95,7 @@ pub fn compile(spec: &tailrace_api::Dedupe, input: &Columns, clock: &Clock) -> R
         keys: Codec::of_keys(input.pick(&by)?.types())?,
         within: spec.within.map(|span| span.micros()),
         idle_for: spec.idle_for.map(|span| span.micros()),
+        reach: reach(spec),
     });
     let operator =
         move || Box::new(Dedupe { setup: setup.clone(), seen: HashMap::default(), sweep: Sweep::default() }) as _;
@@ -54,44 +103,42 @@ pub fn compile(spec: &tailrace_api::Dedupe, input: &Columns, clock: &Clock) -> R
 }
 
 impl Operator for Dedupe {
-    fn push(&mut self, _: u8, rows: &Rows, _: i64) -> Result<Outcome> {
-        let Setup { columns, keys, within, idle_for } = &*self.setup;
+    fn push(&mut self, _: u8, rows: &Rows, watermark: i64) -> Result<Outcome> {
+        let Setup { columns, keys, reach, .. } = &*self.setup;
         let encoded = keys.encode(&rows.columns()[..keys.width()])?;
-        let mut passing = Vec::new();
+        let (mut passing, mut rejected) = (Vec::new(), Vec::new());
         for (row, (tag, wanted)) in rows.tags.iter().zip(rows.batch.column(keys.width()).as_boolean()).enumerate() {
-            let known = self.seen.get_mut(encoded.get(row));
-            let old = known.as_deref().copied().filter(|seen| tag.time < seen.expiry);
-            let passed = old.is_some_and(|seen| seen.passed);
-            let passes = !passed && wanted == Some(true);
-            if passes {
-                passing.push(row as u32);
+            if let Some((rejection, _)) =
+                reach.and_then(|reach| reach.judge(row, tag.time, watermark.max(tag.watermark)))
+            {
+                rejected.push(rejection);
+                continue;
             }
-            let expiry = match idle_for {
-                Some(silence) => old.map_or(i64::MIN, |seen| seen.expiry).max(tag.time + silence),
-                None if passes => within.map_or(END, |span| tag.time + span),
-                None => continue,
-            };
-            let seen = Seen { expiry, passed: passed || passes };
-            self.sweep.note(expiry);
-            match known {
-                Some(known) => *known = seen,
-                None => drop(self.seen.insert(encoded.get(row).into(), seen)),
+            let mut new = Stretches::new();
+            let all = self.seen.get_mut(encoded.get(row)).unwrap_or(&mut new);
+            passing.extend(self.setup.see(all, tag.time, wanted == Some(true)).then_some(row as u32));
+            all.last().into_iter().for_each(|seen| self.sweep.note(self.setup.forgotten(seen)));
+            if !new.is_empty() {
+                self.seen.insert(encoded.get(row).into(), new);
             }
         }
         // A restore gives it only the columns that it needs.
         let Some(row) = rows.columns().get(keys.width() + 1..).filter(|row| !row.is_empty()) else {
             return Ok(Rows::none().into());
         };
-        Ok(Rows::new(columns.schema(), row.to_vec(), rows.tags.clone())?.keep(&passing)?.into())
+        Ok(Outcome { rows: Rows::new(columns.schema(), row.to_vec(), rows.tags.clone())?.keep(&passing)?, rejected })
     }
 
     fn is_timed(&self) -> bool {
-        self.setup.within.or(self.setup.idle_for).is_some()
+        self.setup.span().is_some()
     }
 
     fn advance(&mut self, _: i64, watermark: i64) -> Result<Rows> {
         if self.sweep.is_due(watermark) {
-            self.seen.retain(|_, seen| seen.expiry > watermark);
+            self.seen.retain(|_, all| {
+                all.retain(|seen| self.setup.forgotten(seen) > watermark);
+                !all.is_empty()
+            });
             self.seen.shrink_to(self.seen.len() * 4);
         }
         Ok(Rows::none())
@@ -102,20 +149,24 @@ impl Operator for Dedupe {
     }
 
     fn snapshot(&self, emit: &mut Emit) -> Result<()> {
-        in_parts(&self.seen, |part| {
+        in_parts(self.seen.iter().flat_map(|(key, all)| all.iter().map(move |seen| (key, seen))), |part| {
             let mut columns = self.setup.keys.decode(part.iter().map(|(key, _)| &***key))?;
             columns.push(Arc::new(part.iter().map(|(_, seen)| seen.passed).collect::<BooleanArray>()));
+            columns.push(Arc::new(part.iter().map(|(_, seen)| seen.from).collect::<Int64Array>()));
             emit(0, Rows::unnamed(columns, part.iter().map(|(_, seen)| Tag::at(seen.expiry)).collect())?)
         })
     }
 
     fn load(&mut self, _: u8, rows: &Rows, _: i64) -> Result<()> {
-        let (keys, passed) = rows.columns().split_at(self.setup.keys.width());
+        let (keys, more) = rows.columns().split_at(self.setup.keys.width());
         let keys = self.setup.keys.encode(keys)?;
         for (row, tag) in rows.tags.iter().enumerate() {
-            self.sweep.note(tag.time);
-            self.seen
-                .insert(keys.get(row).into(), Seen { expiry: tag.time, passed: passed[0].as_boolean().value(row) });
+            // A snapshot of the first format does not say where a stretch begins.
+            let least = tag.time.saturating_sub(self.setup.span().map_or(END, |span| 2 * span));
+            let from = more.get(1).map_or(least, |from| from.as_primitive::<Int64Type>().value(row));
+            let seen = Seen { from, expiry: tag.time, passed: more[0].as_boolean().value(row) };
+            self.sweep.note(self.setup.forgotten(&seen));
+            self.seen.entry(keys.get(row).into()).or_default().push(seen);
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! `flatten`: untyped records get snake_case names, and nested objects become fields of the top one.
 
-use std::{io::Write, sync::Arc};
+use std::{io::Write, ops::Range, sync::Arc};
 
 use arrow::array::{AsArray, BinaryBuilder, RecordBatch};
 use foldhash::{HashMap, HashSet};
@@ -20,9 +20,17 @@ pub struct Flatten;
 struct Flattener {
     /// Most records repeat the names of those before.
     snake_case: HashMap<String, String>,
-    /// The names used in the record at hand.
-    used: HashSet<String>,
+    /// Of the record at hand: each value's new name, and where it stands.
+    fields: Vec<Field>,
+    /// Where the keys stand that lead to the value at hand.
+    path: Vec<Range<usize>>,
     out: Vec<u8>,
+}
+
+struct Field {
+    name: String,
+    path: Vec<Range<usize>>,
+    value: Range<usize>,
 }
 
 enum Fault {
@@ -38,31 +46,42 @@ impl From<JiterError> for Fault {
 
 impl Flattener {
     fn record(&mut self, record: &[u8]) -> Result<(), Fault> {
-        self.used.clear();
+        (self.fields, self.path) = Default::default();
+        let mut json = Jiter::new(record);
+        self.object(&mut json, "")?;
+        json.finish()?;
+        self.tell_apart(record);
         self.out.clear();
         self.out.push(b'{');
-        let mut json = Jiter::new(record);
-        self.object(&mut json, "", 1)?;
+        // Snake case needs no escaping in JSON.
+        for (index, Field { name, value, .. }) in self.fields.iter().enumerate() {
+            let _ = write!(self.out, "{}\"{name}\":", if index == 0 { "" } else { "," });
+            self.out.extend_from_slice(&record[value.clone()]);
+        }
         self.out.push(b'}');
-        Ok(json.finish()?)
+        Ok(())
     }
 
-    fn object(&mut self, json: &mut Jiter, prefix: &str, depth: usize) -> Result<(), Fault> {
-        if depth > DEEPEST_NESTING {
+    fn object(&mut self, json: &mut Jiter, prefix: &str) -> Result<(), Fault> {
+        if self.path.len() >= DEEPEST_NESTING {
             return Err(Fault::TooDeep);
         }
+        let mut key = json.current_index();
         let mut next = json.next_object()?.map(|key| self.name(prefix, key));
-        if next.is_none() && depth > 1 {
-            self.field(prefix.into(), b"{}");
+        if next.is_none() && !self.path.is_empty() {
+            self.fields.push(Field { name: prefix.into(), path: self.path.clone(), value: key..json.current_index() });
         }
         while let Some(name) = next {
             let (peek, start) = (json.peek()?, json.current_index());
+            self.path.push(key..start);
             if peek == Peek::Object {
-                self.object(json, &name, depth + 1)?;
+                self.object(json, &name)?;
             } else {
                 json.known_skip(peek)?;
-                self.field(name, json.slice_to_current(start));
+                self.fields.push(Field { name, path: self.path.clone(), value: start..json.current_index() });
             }
+            self.path.pop();
+            key = json.current_index();
             next = json.next_key()?.map(|key| self.name(prefix, key));
         }
         Ok(())
@@ -80,17 +99,24 @@ impl Flattener {
         if prefix.is_empty() { name.clone() } else { format!("{prefix}_{name}") }
     }
 
-    /// A name that is taken gets a number, so that no value is lost. Snake case needs no escaping in JSON.
-    fn field(&mut self, mut name: String, value: &[u8]) {
-        if self.used.contains(&name) {
-            // Past a few repeats, counting up from 2 each time would take quadratic time.
-            let mut numbered = (2..10).chain(self.used.len()..).map(|number| format!("{name}_{number}"));
-            name = numbered.find(|name| !self.used.contains(name)).unwrap_or_default();
+    /// Fields with one name are numbered in the order of their own names, so each record numbers them alike.
+    fn tell_apart(&mut self, record: &[u8]) {
+        let mut used: HashSet<String> = self.fields.iter().map(|field| field.name.clone()).collect();
+        if used.len() == self.fields.len() {
+            return;
         }
-        let comma = if self.used.is_empty() { "" } else { "," };
-        let _ = write!(self.out, "{comma}\"{name}\":");
-        self.out.extend_from_slice(value);
-        self.used.insert(name);
+        let key = |place: &Range<usize>| {
+            let text = &record[place.clone()];
+            let quoted = memchr::memchr(b'"', text).unwrap_or(0)..memchr::memrchr(b'"', text).unwrap_or(0);
+            &text[quoted]
+        };
+        let mut sorted: Vec<&mut Field> = self.fields.iter_mut().collect();
+        sorted.sort_by_cached_key(|field| (field.name.clone(), field.path.iter().map(key).collect::<Vec<_>>()));
+        for alike in sorted.chunk_by_mut(|one, other| one.name == other.name) {
+            let name = alike[0].name.clone();
+            let free = (2..).map(|number| format!("{name}_{number}")).filter(|name| used.insert(name.clone()));
+            alike[1..].iter_mut().zip(free).for_each(|(field, name)| field.name = name);
+        }
     }
 }
 

@@ -7,6 +7,7 @@ pub mod expect;
 pub mod flatten;
 mod globe;
 pub mod join;
+pub mod late;
 pub mod nearby;
 pub mod over;
 mod project;

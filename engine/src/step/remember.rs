@@ -75,7 +75,7 @@ impl Operator for Remember {
             let copies = self.held.entry(identity).or_default();
             if tag.retract {
                 for (result, time) in copies.pop().unwrap_or_default() {
-                    changes.push([&result], Tag::at(time).retracting(true));
+                    changes.push([&result], Tag::at(time).behind(tag.watermark).retracting(true));
                 }
             } else if rows.batch.column(2).as_boolean().value(row) {
                 copies.push(Results::new());

@@ -1,25 +1,28 @@
-//! `source.time`: gives each row its event time, and turns away those that are late or far ahead.
+//! `source.time`: gives each row its event time, and turns away those without one or far ahead of the clock.
 
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::datatypes::{DataType, Float64Type, Int64Type, TimestampMicrosecondType};
-use tailrace_api::{EventTime, TimeUnit};
+use tailrace_api::EventTime;
 
 use super::{Mapped, isolate};
 use crate::rows::unnamed;
 use crate::schema::{Columns, convert, timestamp, type_name};
 use crate::sql::{Expression, Scope, Traced, evaluate};
-use crate::time::{SourceClock, from_epoch, show};
-use crate::{Cause, Clock, Outcome, Result, Rows};
+use crate::time::{CALENDAR, DAWN, Lanes, Stamp, Units, from_epoch, show};
+use crate::{Cause, Clock, Outcome, Result, Rows, Tag};
 
 pub struct Timing {
     settings: EventTime,
     expression: Expression,
     read_as: DataType,
+    /// As [`Timekeeping::inherited`](crate::time::Timekeeping::inherited).
+    inherited: Option<i64>,
+    units: Units,
     clock: Clock,
 }
 
 impl Timing {
-    pub fn new(settings: &EventTime, input: &Columns, clock: &Clock) -> Result<Self> {
+    pub fn new(settings: &EventTime, inherited: Option<i64>, input: &Columns, clock: &Clock) -> Result<Self> {
         // A name is taken as a name, even if it is a keyword or has capitals.
         let named = input.find(&settings.column).map(|column| crate::schema::quoted(input.name(column)));
         let expression = Scope::new(input, clock).expression(named.as_ref().unwrap_or(&settings.column))?;
@@ -29,7 +32,14 @@ impl Timing {
             kind if kind.is_numeric() => DataType::Float64,
             kind => return Err(format!("a time is a TIMESTAMP, a DATE or a number, not {}", type_name(kind)).into()),
         };
-        Ok(Self { settings: settings.clone(), expression, read_as, clock: clock.clone() })
+        Ok(Self {
+            settings: settings.clone(),
+            expression,
+            read_as,
+            inherited,
+            units: Units::default(),
+            clock: clock.clone(),
+        })
     }
 
     /// The column that holds the time, if it is not computed.
@@ -37,62 +47,70 @@ impl Timing {
         self.expression.column
     }
 
-    pub fn settings(&self) -> &EventTime {
-        &self.settings
-    }
-
-    /// Each is none where it is NULL or out of range.
-    fn times(&self, values: &ArrayRef) -> Vec<Option<i64>> {
-        let unit = self.settings.unit;
-        match self.read_as {
-            DataType::Int64 => values.as_primitive::<Int64Type>().iter().map(|n| from_epoch(n?, 0.0, unit)).collect(),
-            DataType::Float64 => {
-                let numbers = values.as_primitive::<Float64Type>().iter().map(|n| n.filter(|n| n.is_finite()));
-                numbers.map(|n| from_epoch(n? as i64, n?.fract(), unit)).collect()
-            }
+    /// Gives what is wrong with the value, if it is no time.
+    fn time(&mut self, values: &ArrayRef, row: usize) -> Result<i64, &'static str> {
+        const OUTSIDE: &str = "is out of range";
+        let (whole, fraction) = match self.read_as {
+            _ if values.is_null(row) => return Err("is NULL"),
+            DataType::Int64 => (values.as_primitive::<Int64Type>().value(row), 0.0),
+            DataType::Float64 => match values.as_primitive::<Float64Type>().value(row) {
+                number if number.is_finite() => (number as i64, number.fract()),
+                _ => return Err(OUTSIDE),
+            },
             _ => {
-                let micros = values.as_primitive::<TimestampMicrosecondType>().iter();
-                micros.map(|n| from_epoch(n?, 0.0, Some(TimeUnit::Us))).collect()
+                let time = values.as_primitive::<TimestampMicrosecondType>().value(row);
+                return CALENDAR.contains(&time).then_some(time).ok_or(OUTSIDE);
             }
-        }
+        };
+        let unit = self.settings.unit.or_else(|| self.units.of(whole));
+        from_epoch(whole, fraction, unit.ok_or("does not tell by its size what it counts; set time.unit")?)
+            .ok_or(OUTSIDE)
     }
 
-    fn admit(&self, time: i64, partition: &mut SourceClock) -> Result<i64, (Cause, String)> {
-        let max_ahead = &self.settings.max_ahead;
-        if time > self.clock.now().saturating_add(max_ahead.micros()) {
-            let reason = format!("{} is more than {max_ahead} ahead of the clock (time.maxAhead)", show(time));
-            return Err((Cause::Time, reason));
-        }
-        let late = |mark| (Cause::Late, format!("{} is behind its partition's watermark, {}", show(time), show(mark)));
-        partition.admit(time, &self.settings).map(|()| time).map_err(late)
-    }
-
-    pub fn apply(&self, mut rows: Rows, partition: &mut SourceClock) -> Result<Outcome> {
+    /// `stamp` gives that of a row's record.
+    pub fn apply<'a>(
+        &mut self,
+        mut rows: Rows,
+        lanes: &mut Lanes,
+        stamp: impl Fn(&Tag) -> Stamp<'a>,
+    ) -> Result<Outcome> {
         let Mapped { batch, from, mut rejected } = isolate(&rows.batch, &mut |batch| {
             let values = convert(&evaluate(&self.expression.physical, batch)?, &self.read_as)?;
             Ok(Traced::unchanged(unnamed(vec![values], batch.num_rows())?))
         })?;
-        let mut kept = Vec::with_capacity(from.len());
-        let times = batch.columns().first().map(|values| self.times(values)).unwrap_or_default();
-        for (position, (row, time)) in from.into_iter().zip(times).enumerate() {
+        let (mut kept, now, max_ahead) = (Vec::with_capacity(from.len()), self.clock.now(), self.settings.max_ahead);
+        for (position, row) in from.into_iter().enumerate() {
             let tag = &mut rows.tags[row as usize];
-            let time = match time {
-                // A deletion names only its key.
-                _ if tag.retract => Ok(0),
-                Some(time) => self.admit(time, partition),
-                None => {
-                    let fault = if batch.column(0).is_null(position) { "is NULL" } else { "is out of range" };
-                    Err((Cause::Time, format!("the time, {}, {fault}", self.settings.column)))
+            // A deletion names only its key.
+            let time = if tag.retract { Ok(0) } else { self.time(batch.column(0), position) };
+            let reason = match time {
+                Err(fault) => format!("the time, {}, {fault}", self.settings.column),
+                Ok(time) if time > now.saturating_add(max_ahead.micros()) => {
+                    format!("{} is more than {max_ahead} ahead of the clock (time.maxAhead)", show(time))
+                }
+                Ok(time) => {
+                    let Stamp { lane, timed } = stamp(tag);
+                    let met = match timed.zip(self.inherited) {
+                        _ if tag.retract => DAWN,
+                        Some(((_, met, _), delay)) => met.saturating_sub(delay),
+                        None if lane.is_empty() => lanes.clock.admit(time, &self.settings, now),
+                        None => lanes.at(lane).clock.admit(time, &self.settings, now),
+                    };
+                    *tag = Tag { time, ..*tag }.behind(met);
+                    kept.push(row);
+                    continue;
                 }
             };
-            match time {
-                Ok(time) => {
-                    tag.time = time;
-                    kept.push(row);
-                }
-                Err((cause, reason)) => rejected.push(cause.reject(row as usize, reason)),
-            }
+            rejected.push(Cause::Time.reject(row as usize, reason));
         }
         Ok(Outcome { rows: rows.keep(&kept)?, rejected })
     }
+}
+
+/// Gives each row of a dataset the time that it had at its writer.
+pub fn inherit<'a>(mut rows: Rows, stamp: impl Fn(&Tag) -> Stamp<'a>) -> Rows {
+    for tag in &mut rows.tags {
+        (tag.time, tag.watermark) = stamp(tag).timed.map_or((DAWN, DAWN), |(time, met, _)| (time, met));
+    }
+    rows
 }

@@ -55,13 +55,18 @@ impl Operator for Upsert {
         for (row, tag) in rows.tags.iter().enumerate() {
             let old = self.held.get(keys.get(row));
             let (order, seen) = (Order::of(rows, row), old.map_or(0, |old| old.seen));
-            let new = Held { row: encoded.get(row).into(), tag: Tag { record: None, ..*tag }, order, seen };
+            let mut new = Held { row: encoded.get(row).into(), tag: Tag { record: None, ..*tag }, order, seen };
             if old.is_some_and(|old| !new.order.replaces(old.order)) {
                 continue;
             }
-            if old.is_none_or(|old| (&old.row, old.tag) != (&new.row, new.tag)) {
+            if let Some(old) =
+                old.filter(|old| (&old.row, old.tag.time, old.tag.retract) == (&new.row, tag.time, tag.retract))
+            {
+                new.tag = old.tag;
+            } else {
                 if let Some(old) = old.filter(|old| !old.tag.retract) {
-                    changes.push([&old.row], old.tag.retracting(true));
+                    // Where the old row was late or the new one is, nothing is taken back.
+                    changes.push([&old.row], old.tag.behind(old.tag.watermark.max(tag.watermark)).retracting(true));
                 }
                 if !tag.retract || (setup.resumed && old.is_none()) {
                     changes.push([&new.row], *tag);
@@ -106,7 +111,7 @@ impl Upsert {
 }
 
 impl Compare for Upsert {
-    fn sift(&mut self, rows: &Rows) -> Result<Outcome> {
+    fn sift(&mut self, rows: &Rows, repeat: bool) -> Result<Outcome> {
         let (setup, tally) = (&self.setup, &mut self.tally);
         let keys = setup.keys.encode(&pick(rows.columns(), &setup.key))?;
         let encoded = setup.rows.encode(&rows.columns()[..setup.columns.width()])?;
@@ -128,7 +133,8 @@ impl Compare for Upsert {
             let same = old.as_ref().filter(|old| !old.tag.retract).map(|old| *old.row == *encoded.get(row));
             tally.inserted += i64::from(same.is_none());
             tally.updated += i64::from(same == Some(false));
-            changed.extend((same != Some(true)).then_some(row as u32));
+            let copies = if same == Some(true) { 2 * usize::from(repeat) } else { 1 };
+            changed.extend(std::iter::repeat_n(row as u32, copies));
             match old {
                 Some(old) => old.seen = self.round,
                 None => new.push(row),
@@ -140,7 +146,9 @@ impl Compare for Upsert {
         self.held.extend(new.into_iter().map(|row| (keys.get(row).into(), entry(row))));
         tally.compared += rows.len() as i64 - keyless;
         tally.duplicates += rejected.len() as i64 - keyless;
-        Ok(Outcome { rows: rows.clone().keep(&changed)?, rejected })
+        let mut rows = if repeat { rows.take(&changed)? } else { rows.clone().keep(&changed)? };
+        rows.tags.iter_mut().zip(changed.windows(2)).for_each(|(tag, pair)| tag.retract |= pair[0] == pair[1]);
+        Ok(Outcome { rows, rejected })
     }
 
     fn conclude(&mut self, whole: bool) -> Result<Vec<Rows>> {

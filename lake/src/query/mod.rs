@@ -18,6 +18,7 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::prelude::{DataFrame, Expr, SessionConfig, SessionContext};
 use futures::Stream;
 use tailrace_api::{DatasetName, did_you_mean};
+use tailrace_engine::dialect;
 use tailrace_engine::plan::{RUNS, runs_content};
 use tailrace_engine::protect::Keys;
 
@@ -133,11 +134,14 @@ fn named_apart(rows: DataFrame) -> Result<DataFrame> {
 /// Runs one `SELECT`. With `keys`, it can call `reveal()`. `as_of` is for the tables that name no version or time.
 pub async fn query(lake: &dyn Lake, sql: &str, as_of: Option<&str>, keys: Option<Keys>) -> Result<Answer> {
     let mut config = SessionConfig::new();
-    config.options_mut().sql_parser.map_string_types_to_utf8view = false;
-    config.options_mut().execution.time_zone = Some("+00:00".into());
+    dialect::configure(config.options_mut());
     let (session, mut sources) = (SessionContext::new_with_config(config), Vec::new());
     functions::register(&session, keys);
-    let (statement, mentions) = names::parse(sql)?;
+    dialect::functions().into_iter().for_each(|function| session.register_udf((*function).clone()));
+    let (mut statement, mentions) = names::parse(sql)?;
+    if let datafusion::sql::parser::Statement::Statement(inner) = &mut statement {
+        dialect::keep_long_literals(&mut **inner);
+    }
     for (name, mention) in mentions {
         let provider: Arc<dyn TableProvider> = match mention {
             Mention::Runs => Arc::new(runs(lake).await?),
@@ -164,6 +168,7 @@ pub async fn query(lake: &dyn Lake, sql: &str, as_of: Option<&str>, keys: Option
         other => other,
     })?;
     SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false).verify_plan(&plan)?;
+    let plan = dialect::analyze_query(plan, session.state().config_options())?;
     sources.sort();
     sources.dedup();
     Ok(Answer { rows: named_apart(session.execute_logical_plan(plan).await?)?.execute_stream().await?, sources })

@@ -44,6 +44,7 @@ async fn replace(
             (TIMESTAMP, Int64Array::from_value(now(), count)),
         ];
         let origin = origin.map(|(name, values)| (name, Arc::new(values) as ArrayRef));
+        let batch = mark.columns.admit(batch.columns(), count)?;
         let columns = mark.columns.names().zip(batch.columns().iter().cloned()).chain(origin);
         writer.write(&RecordBatch::try_from_iter(columns)?).await?;
     }
@@ -79,7 +80,7 @@ pub async fn save(lake: &dyn Lake, into: &DatasetName, answer: Answer) -> Result
         return invalid(format!("a table's column cannot be called {name:?}; name it with AS"));
     }
     note.write(&zone).await?;
-    let content = DatasetContent { schema: Some(columns.to_string()), ..DatasetContent::default() };
+    let content = DatasetContent { schema: Some(columns.declaration()), ..DatasetContent::default() };
     let expires = now() + note.retention.unwrap_or(Span::days(7)).micros() / 1000;
     let mark = Mark::empty(content.clone(), layout::columns(None, &content)?);
     let lineage = answer.sources.iter().map(|source| step(source, &into.to_string())).collect();
@@ -98,7 +99,7 @@ pub async fn promote(lake: &dyn Lake, from: &DatasetName, to: &DatasetName) -> R
     if let tier @ (Tier::Landing | Tier::Raw | Tier::Explorative) = note.tier {
         return invalid(format!("the zone {:?} is {tier}; promote to Harmonized, Distilled or Delivery", to.zone));
     }
-    let content = DatasetContent { schema: Some(old.columns.to_string()), ..DatasetContent::default() };
+    let content = DatasetContent { schema: Some(old.zoned_columns()?.declaration()), ..DatasetContent::default() };
     let lineage =
         sources_in(&old.lineage, &from.to_string()).iter().map(|source| step(source, &to.to_string())).collect();
     let mark = Mark { lineage, ..Mark::empty(content, old.columns.clone()) };

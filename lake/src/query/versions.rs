@@ -52,13 +52,13 @@ async fn at(dataset: &DatasetName, table: Table, moment: Option<Moment>) -> Resu
         Some(moment) => Table::load(table.store.clone(), Some(version(dataset, &table, &moment, false).await?)).await?,
         None => table,
     };
-    let columns = table.mark.as_ref().map(|mark| mark.columns.clone());
+    let columns = table.mark.as_ref().map(Mark::zoned_columns).transpose()?;
     columns.map_or_else(|| invalid(format!("{dataset} has no version")), |columns| Ok((table, columns)))
 }
 
 pub async fn rows(dataset: &DatasetName, table: Table, moment: Option<Moment>) -> Result<Scan> {
     let (table, columns) = at(dataset, table, moment).await?;
-    Ok(Scan::new(columns.schema().clone(), Part::all(&table).collect()))
+    Ok(Scan::new(columns.zoned().clone(), Part::all(&table).collect()))
 }
 
 async fn commits(table: &Table, versions: Vec<i64>) -> Result<Vec<(i64, Commit)>> {

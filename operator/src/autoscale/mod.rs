@@ -73,7 +73,8 @@ impl Autoscaler {
             || stages.iter().flat_map(|stage| stage.brief.readings.iter().map(move |reading| (stage, reading)));
         let positions = stages.iter().filter(|stage| stage.replicas > 0).map(|stage| &stage.brief.positions);
         let journals = || stages.iter().flat_map(|stage| stage.brief.journals.iter().chain(&stage.brief.dead_letters));
-        let topics = readings().map(|(_, (_, topic))| topic).chain(positions).chain(journals());
+        let watermarks = stages.iter().flat_map(|stage| &stage.brief.watermarks).map(|(_, topic)| topic);
+        let topics = readings().map(|(_, (_, topic))| topic).chain(positions).chain(journals()).chain(watermarks);
         let topics: BTreeSet<String> = topics.cloned().collect();
         let ends = ask(sampler, move |sampler| {
             sampler.ends(&topics).inspect_err(|error| tracing::debug!("{error}")).unwrap_or_default()
@@ -104,7 +105,8 @@ impl Autoscaler {
 
     fn follow(&self, stage: &Running, record: &mut Record, time: (f64, i64)) {
         record.observe(stage, self.ends.get(&stage.brief.positions));
-        record.add(stage, Sample::new(time, &stage.brief.readings, &self.ends, &self.commits));
+        let sample = Sample::new(time, &stage.brief.readings, &self.ends, &self.commits);
+        record.add(stage, sample.map(|sample| sample.hearing(&stage.brief.watermarks, &self.ends, &self.commits)));
         if stage.brief.driver.is_some() {
             record.pulse.rate = self.cx.board.intakes.lock().get(&stage.key).copied();
         }

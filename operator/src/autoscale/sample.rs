@@ -86,6 +86,23 @@ impl Sample {
         Some(sample)
     }
 
+    /// A watermark that a group has not taken is work that is due, although no record waits.
+    pub(super) fn hearing(
+        mut self,
+        watermarks: &[(String, String)],
+        ends: &BTreeMap<String, Vec<i64>>,
+        commits: &BTreeMap<String, Commits>,
+    ) -> Self {
+        for (group, topic) in watermarks {
+            let mut taken =
+                commits.get(group).into_iter().flat_map(Commits::values).filter_map(|commit| commit.report?.watermarks);
+            if taken.any(|offset| ends.get(topic).and_then(|ends| ends.first()) > Some(&offset)) {
+                self.deadline = Some(self.time);
+            }
+        }
+        self
+    }
+
     /// The records that wait. An empty `sum` would be a negative zero.
     pub fn lag(&self) -> f64 {
         self.inputs

@@ -19,7 +19,9 @@ pub struct Brief {
     pub journals: Vec<String>,
     /// Each consumer group, with its topic.
     pub readings: Vec<(String, String)>,
-    /// For each of those: what it is called, and the labels of its steps.
+    /// The groups that take watermarks from a topic beside their own, each with that.
+    pub watermarks: Vec<(String, String)>,
+    /// For each reading: what it is called, and the labels of its steps.
     pub parts: Vec<(String, Vec<String>)>,
     /// The topic of its dead letters, and the last one to which it writes rows.
     pub dead_letters: Option<String>,
@@ -46,6 +48,7 @@ impl Brief {
             created,
             journals,
             readings,
+            watermarks: Vec::new(),
             parts,
             dead_letters,
             outlet,
@@ -67,6 +70,11 @@ impl Brief {
         Self {
             parts: readings.iter().map(|(group, _)| (plan.part(group), steps(group))).collect(),
             readings,
+            watermarks: plan
+                .segments
+                .iter()
+                .filter_map(|segment| Some((segment.group.clone(), segment.watermarks()?)))
+                .collect(),
             dead_letters: Some(plan.dead_letters.clone()),
             outlet: plan.outlet().and_then(|op| op.topic()).map(String::from),
             tables: plan.segments.iter().flat_map(|segment| &segment.tables).map(|table| table.name.clone()).collect(),

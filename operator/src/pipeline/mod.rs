@@ -20,9 +20,9 @@ use kube::ResourceExt;
 use kube::runtime::reflector::{ObjectRef, Store};
 use kube::runtime::{Controller, controller};
 use parking_lot::Mutex;
-use tailrace_api::{DatasetName, Path, Pipeline, Problem, Zone};
+use tailrace_api::{DatasetName, Pipeline, Zone};
 use tailrace_engine::names::digest;
-use tailrace_engine::plan::{self, broken_reader, state_conflict};
+use tailrace_engine::plan::{self, broken_reader};
 
 use crate::board::Brief;
 use crate::catalog::{catalog, closes_circle};
@@ -68,7 +68,7 @@ fn news_of(zones: Store<Guarded<Zone>>) -> impl Fn(&Guarded<Zone>) -> bool {
             return true;
         };
         let entries = zone.status.iter().flat_map(|status| &status.datasets);
-        let contents: Vec<_> = entries.map(|entry| (&entry.name, &entry.content)).collect();
+        let contents: Vec<_> = entries.map(|entry| (&entry.name, &entry.content, entry.expired)).collect();
         let summary = digest(serde_json::json!([zone.spec, contents]).to_string());
         known.insert(name, summary.clone()) != Some(summary)
     }
@@ -167,17 +167,9 @@ impl Neighbours {
         let claimed = accepted.remove(&pipeline.uid().unwrap_or_default());
         let catalog = catalog(&namespace, &in_namespace(&zones, &namespace), &others, &accepted);
         accepted.extend(claimed.map(|claimed| (pipeline.uid().unwrap_or_default(), claimed)));
-        let plan = self.plans.get(pipeline, &catalog)?;
+        let plan = self.plans.get(pipeline, &catalog, &children.running)?;
         if closes_circle(&plan, &others) {
             return Err(vec![plan::circle()]);
-        }
-        let conflict = |(index, new): (usize, &plan::StagePlan)| {
-            let why = state_conflict(children.running.iter().find(|old| old.stage == new.stage)?, new)?;
-            Some(Path::spec().join("stages").join(index).problem(why))
-        };
-        let conflicts: Vec<Problem> = plan.stages.iter().enumerate().filter_map(conflict).collect();
-        if !conflicts.is_empty() {
-            return Err(conflicts);
         }
         if let Some(problem) = broken_reader(&plan, &catalog, &others) {
             return Err(vec![problem]);

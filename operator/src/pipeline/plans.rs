@@ -6,7 +6,7 @@ use kube::ResourceExt;
 use parking_lot::Mutex;
 use tailrace_api::{Pipeline, Problem};
 use tailrace_engine::names::digest;
-use tailrace_engine::plan::{Catalog, Overrides, PipelinePlan, plan};
+use tailrace_engine::plan::{Catalog, Overrides, PipelinePlan, StagePlan, plan};
 
 pub type Planned = Result<PipelinePlan, Vec<Problem>>;
 
@@ -15,13 +15,13 @@ pub type Planned = Result<PipelinePlan, Vec<Problem>>;
 pub struct Plans(Mutex<HashMap<String, (String, Planned)>>);
 
 impl Plans {
-    pub fn get(&self, pipeline: &Pipeline, catalog: &Catalog) -> Planned {
+    pub fn get(&self, pipeline: &Pipeline, catalog: &Catalog, running: &[StagePlan]) -> Planned {
         let uid = pipeline.uid().unwrap_or_default();
-        let inputs = digest(format!("{:?} {catalog:?}", pipeline.metadata.generation));
+        let inputs = digest(format!("{:?} {catalog:?} {running:?}", pipeline.metadata.generation));
         if let Some((_, planned)) = self.0.lock().get(&uid).filter(|(known, _)| *known == inputs) {
             return planned.clone();
         }
-        let planned = plan(pipeline, catalog, &Overrides::default());
+        let planned = plan(pipeline, catalog, &Overrides { running: running.into(), ..Overrides::default() });
         self.0.lock().insert(uid, (inputs, planned.clone()));
         planned
     }

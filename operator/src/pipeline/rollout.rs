@@ -58,11 +58,17 @@ pub async fn roll_out(
         for stage in stages.iter().filter(|_| !was_running(pipeline)) {
             stage::try_out(cx, pipeline, stage, children).await?;
         }
-        let topics = plan.topics.clone();
-        cx.kafka(move |kafka| kafka.create(&topics)).await
+        let (plan, running) = (plan.clone(), children.running.clone());
+        cx.kafka(move |kafka| {
+            kafka.refusal(&plan, &running)?.map_or_else(|| kafka.create(&plan.topics).map(Ok), |why| Ok(Err(why)))
+        })
+        .await
     };
     let existing = match prepared.await {
-        Ok(existing) => existing,
+        Ok(Ok(existing)) => existing,
+        Ok(Err(why)) => {
+            return keep_running(cx, pipeline, children).await.map(|()| Outcome::held(Verdict::no("Refused", why)));
+        }
         Err(error) => return keep_running(cx, pipeline, children).await.and(Err(error)),
     };
     if let Some(obstacle) = make_way(cx, pipeline, plan, children).await? {

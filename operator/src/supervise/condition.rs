@@ -4,6 +4,8 @@ use k8s_openapi::api::core::v1::{ContainerStateTerminated, Pod, PodCondition};
 use kube::ResourceExt;
 use tailrace_api::OUT_OF_MEMORY;
 
+use crate::workload::CONTAINER;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cause {
     Crashed,
@@ -82,7 +84,12 @@ pub fn death(end: &ContainerStateTerminated) -> Failure {
 impl Seen {
     pub fn of(pod: &Pod) -> Self {
         let status = pod.status.clone().unwrap_or_default();
-        let container = status.container_statuses.into_iter().flatten().next().unwrap_or_default();
+        let container = status
+            .container_statuses
+            .into_iter()
+            .flatten()
+            .find(|container| container.name == CONTAINER)
+            .unwrap_or_default();
         let (state, before) = (container.state.unwrap_or_default(), container.last_state.unwrap_or_default());
         let holds = |kind: &str| -> Option<&PodCondition> {
             status.conditions.iter().flatten().find(|condition| condition.type_ == kind && condition.status == "True")
@@ -132,8 +139,11 @@ mod tests {
 
     use super::*;
 
-    fn seen(container: Value, conditions: Value) -> Seen {
-        let status = json!({"phase": "Running", "containerStatuses": [container], "conditions": conditions});
+    /// Statuses are sorted by name, so an injected sidecar's comes first.
+    fn seen(mut container: Value, conditions: Value) -> Seen {
+        container["name"] = CONTAINER.into();
+        let sidecar = json!({"name": "proxy", "restartCount": 7, "state": {"terminated": {"exitCode": 1}}});
+        let status = json!({"phase": "Running", "containerStatuses": [sidecar, container], "conditions": conditions});
         Seen::of(&serde_json::from_value(json!({"metadata": {"name": "a"}, "status": status})).unwrap())
     }
 

@@ -141,7 +141,7 @@ impl Workload<'_> {
             .as_ref()
             .map(|_| [format!("{TOOLS}/ld.so"), "--library-path".into(), TOOLS.into(), format!("{TOOLS}/tailrace")]);
         json!({
-            "name": "tailrace",
+            "name": super::CONTAINER,
             "image": pod.image.as_ref().unwrap_or(&self.config.image),
             "imagePullPolicy": pod.image.is_none().then_some(&self.config.image_pull_policy),
             "command": command,

@@ -30,6 +30,8 @@ pub const RELEASE_ANNOTATION: &str = "tailrace.dev/release";
 pub const SCALING_ANNOTATION: &str = "tailrace.dev/scaling";
 /// On a Deployment: [`Workload::settings`].
 pub const SETTINGS_ANNOTATION: &str = "tailrace.dev/settings";
+/// The name of our container, beside which a cluster may put others.
+pub const CONTAINER: &str = "tailrace";
 pub const PLAN_FILE: &str = "plan.json";
 pub const METRICS_PORT: u16 = 9090;
 pub const SERVICE_PORT: u16 = 8080;

@@ -63,6 +63,7 @@ impl Reports<'_> {
             }
             if let Some(entry) = entries.get_mut(name) {
                 (entry.rows, entry.version) = notice.map(|notice| (notice.rows, notice.table_version)).unzip();
+                entry.expired = notice.is_some_and(|notice| notice.expired);
                 (entry.bytes, entry.updated) =
                     notice.map(|notice| (notice.bytes, whole_seconds(notice.updated / 1000))).unzip();
             }

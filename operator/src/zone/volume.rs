@@ -1,11 +1,11 @@
-//! The claim of a zone's volume. That of a Raw zone has no owner, so it outlives the Zone, and the next Raw zone of
-//! that name finds it by its label.
+//! The claim of a zone's volume. It has no owner, so it outlives the Zone, and the next zone of that name and tier
+//! finds it by its label.
 
 use k8s_openapi::api::core::v1::PersistentVolumeClaim;
+use kube::ResourceExt;
 use kube::api::{Patch, PatchParams};
-use kube::{Resource, ResourceExt};
 use serde_json::json;
-use tailrace_api::{Tier, Zone};
+use tailrace_api::Zone;
 
 use crate::context::{Context, MANAGER};
 use crate::workload::owned::is_owned;
@@ -28,9 +28,8 @@ pub async fn claim(cx: &Context, zone: &Zone, workload: &Workload<'_>) -> Result
             return Err(Error::Taken { kind: "PersistentVolumeClaim".into(), name: name.clone() });
         }
     }
-    // Some clusters let only those who may delete a claim give it an owner, so a restored one stays without.
-    let gets_owner = tier != Tier::Raw && found.as_ref().is_none_or(|found| is_owned(found, zone));
-    let mut metadata = workload.metadata(name, zone.controller_owner_ref(&()).filter(|_| gets_owner).as_ref());
+    // The patch also takes the owner from a claim that has one.
+    let mut metadata = workload.metadata(name, None);
     metadata["labels"][TIER_LABEL] = tier.to_string().into();
     let volume = storage.volume.unwrap_or_default();
     let spec = json!({

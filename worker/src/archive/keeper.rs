@@ -32,6 +32,7 @@ pub fn announce(out: &mut dyn Writer, zone: &ZonePlan, name: &str, table: Option
             lineage: mark.lineage.clone(),
             table_version,
             rows: mark.rows,
+            expired: mark.expired,
             bytes: table.bytes() as i64,
             updated: table.updated(),
         };

@@ -30,7 +30,7 @@ pub struct Converted {
 
 impl Converter {
     pub fn new(columns: &Columns, content: &DatasetContent) -> Self {
-        let decoding = Decoding { columns: Some(columns.clone()), ..Decoding::default() };
+        let decoding = Decoding { columns: Some(columns.clone()), own: true, ..Decoding::default() };
         let decoder = content.schema.as_ref().map(|_| Decoder::new(&decoding).exact());
         Self { columns: columns.clone(), decoder, keyed: !content.key.is_empty() }
     }
@@ -51,7 +51,7 @@ impl Converter {
             None => (untyped(records), (0..records.len()).collect(), Vec::new()),
         };
         let metas = || kept.iter().map(|&record| &records.meta[record]);
-        let origin: [ArrayRef; 8] = [
+        let origin: [ArrayRef; 9] = [
             Arc::new(Int64Array::from_value(records.partition.into(), kept.len())),
             Arc::new(Int64Array::from_iter_values(metas().map(|meta| meta.offset + shift))),
             Arc::new(Int64Array::from_iter_values(metas().map(|meta| meta.timestamp))),
@@ -60,6 +60,7 @@ impl Converter {
             Arc::new(metas().map(|meta| Some(&meta.file.as_ref()?.name)).collect::<StringArray>()),
             Arc::new(metas().map(|meta| meta.file.as_ref()?.header.as_ref()).collect::<BinaryArray>()),
             Arc::new(metas().map(|meta| meta.file.as_ref()?.style.as_ref()).collect::<StringArray>()),
+            Arc::new(metas().map(|meta| meta.stamp.as_deref()).collect::<StringArray>()),
         ];
         columns.extend(origin);
         let deleted = kept.iter().map(|&record| self.keyed && records.payload(record).is_none()).collect();
@@ -89,7 +90,7 @@ pub fn records(rows: &RecordBatch, deleted: &[bool], typed: bool, partition: u32
     let texts = |name| layout::column(rows, name).map(|column| column.as_string::<i32>().iter());
     let origins = bytes(KEY)?.zip(bytes(HEADER)?).zip(texts(FILE)?.zip(texts(STYLE)?));
     let (mut records, mut json, mut last) = (RecordsBuilder::default(), Vec::new(), None);
-    for (row, ((key, header), (name, style))) in origins.enumerate() {
+    for (row, (((key, header), (name, style)), stamp)) in origins.zip(texts(layout::STAMP)?).enumerate() {
         let payload = match &mut encoder {
             _ if deleted[row] => None,
             Some(encoder) => (encoder.encode(row, &mut json), Some(&json[..])).1,
@@ -99,7 +100,11 @@ pub fn records(rows: &RecordBatch, deleted: &[bool], typed: bool, partition: u32
         let file = name.map(|name| File::shared(&mut last, name, header, style));
         let sequence = sequences.is_valid(row).then(|| sequences.value(row));
         let (offset, timestamp) = (offsets.value(row) - shift, times.value(row));
-        records.push(key, payload, Meta { offset, timestamp, sequence, file, ..Meta::default() });
+        records.push(
+            key,
+            payload,
+            Meta { offset, timestamp, sequence, file, stamp: stamp.map(Arc::from), ..Meta::default() },
+        );
     }
     Ok(records.finish(partition))
 }

@@ -1,19 +1,23 @@
 //! Avro values to JSON, and rows to Avro values.
 
+use std::borrow::Borrow;
+use std::collections::HashMap;
 use std::io::Read;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use apache_avro::schema::{NamesRef, ResolvedSchema};
+use apache_avro::schema::{Name, ResolvedSchema};
 use apache_avro::types::Value;
 use apache_avro::{BigDecimal, Decimal, Schema};
 use arrow::array::{Array, AsArray};
 use arrow::datatypes::{
-    DataType, Date32Type, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type,
-    Time64MicrosecondType, TimestampMicrosecondType,
+    DataType, Date32Type, Decimal128Type, Field, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type,
+    Time64MicrosecondType, TimeUnit, TimestampMicrosecondType,
 };
 use chrono::{DateTime, NaiveTime};
-use tailrace_engine::time;
+use tailrace_engine::{schema, time};
+
+use super::declared::{Declared, Schemas};
 
 use super::json::write::{put, put_all, put_decimal, put_float};
 
@@ -24,7 +28,7 @@ pub fn set_limits() {
     apache_avro::util::max_allocation_bytes(LARGEST_ALLOCATION);
 }
 
-pub fn to_json(out: &mut Vec<u8>, value: &Value, schema: &Schema, names: &NamesRef) {
+pub fn to_json(out: &mut Vec<u8>, value: &Value, schema: &Schema, names: &HashMap<Name, impl Borrow<Schema>>) {
     // What is out of range becomes text that no column takes for a time.
     let clock = |micros: i64| match micros {
         0..86_400_000_000 => (NaiveTime::MIN + chrono::TimeDelta::microseconds(micros)).to_string(),
@@ -33,7 +37,7 @@ pub fn to_json(out: &mut Vec<u8>, value: &Value, schema: &Schema, names: &NamesR
     let show =
         |micros: i64| DateTime::from_timestamp_micros(micros).map_or_else(|| clock(micros), |_| time::show(micros));
     match (value, schema) {
-        (_, Schema::Ref { name }) => to_json(out, value, names.get(name).copied().unwrap_or(&Schema::Null), names),
+        (_, Schema::Ref { name }) => to_json(out, value, names.get(name).map_or(&Schema::Null, Borrow::borrow), names),
         (Value::Union(index, value), Schema::Union(union)) => {
             to_json(out, value, union.variants().get(*index as usize).unwrap_or(&Schema::Null), names);
         }
@@ -91,27 +95,71 @@ impl<R: Read> Read for Watched<R> {
     }
 }
 
-/// The rows of a container file, as JSON.
-pub fn file(bytes: impl Read + Send) -> Result<impl Iterator<Item = Result<Vec<u8>, String>> + Send, String> {
+/// The type that holds all values of a schema. What has none, such as a union or a schema within itself, is text.
+fn declared_type(declared: &Schema, all: &Schemas, depth: usize) -> DataType {
+    let inner = |inner: &Schema| declared_type(inner, all, depth + 1);
+    match declared {
+        _ if depth > 16 => DataType::Utf8,
+        Schema::Ref { name } => all.1.get(name).map_or(DataType::Utf8, |named| declared_type(named, all, depth + 6)),
+        Schema::Union(union) => {
+            match Vec::from_iter(union.variants().iter().filter(|variant| **variant != Schema::Null))[..] {
+                [only] => declared_type(only, all, depth),
+                _ => DataType::Utf8,
+            }
+        }
+        Schema::Record(record) => DataType::Struct(
+            record.fields.iter().map(|field| Field::new(&field.name, inner(&field.schema), true)).collect(),
+        ),
+        Schema::Array(array) => schema::list(inner(&array.items)),
+        Schema::Map(map) => schema::map(inner(&map.types)),
+        Schema::Boolean => DataType::Boolean,
+        Schema::Int => DataType::Int32,
+        Schema::Long => DataType::Int64,
+        Schema::Float => DataType::Float32,
+        Schema::Double => DataType::Float64,
+        Schema::Bytes | Schema::Fixed(_) => DataType::Binary,
+        Schema::Decimal(kind) if kind.precision.get() <= 38 => {
+            DataType::Decimal128(kind.precision.get() as u8, kind.scale as i8)
+        }
+        Schema::Date => DataType::Date32,
+        Schema::TimeMillis | Schema::TimeMicros => DataType::Time64(TimeUnit::Microsecond),
+        Schema::TimestampMillis
+        | Schema::TimestampMicros
+        | Schema::TimestampNanos
+        | Schema::LocalTimestampMillis
+        | Schema::LocalTimestampMicros
+        | Schema::LocalTimestampNanos => schema::timestamp(),
+        _ => DataType::Utf8,
+    }
+}
+
+/// A row of a file, with its JSON.
+pub type Row = Result<(Vec<u8>, Declared), String>;
+
+/// The type of a container file's rows, and those.
+pub fn file(bytes: impl Read + Send) -> Result<(DataType, impl Iterator<Item = Row> + Send), String> {
     set_limits();
     let ended = Arc::new(AtomicBool::new(false));
     let mut reader = apache_avro::Reader::new(Watched(bytes, ended.clone())).map_err(|error| error.to_string())?;
     let schema = reader.writer_schema().clone();
+    let names = ResolvedSchema::new(&schema).map(|resolved| resolved.get_names().clone()).unwrap_or_default();
+    let names = names.into_iter().map(|(name, schema)| (name, schema.clone())).collect();
+    let all: Arc<Schemas> = Arc::new((schema, names));
+    let kind = declared_type(&all.0, &all, 0);
     let batches = std::iter::from_fn(move || {
-        let names = ResolvedSchema::new(&schema).map(|resolved| resolved.get_names().clone()).unwrap_or_default();
         let row = |value: apache_avro::AvroResult<Value>| {
-            let mut json = Vec::new();
-            to_json(&mut json, &value.map_err(|error| error.to_string())?, &schema, &names);
-            Ok(json)
+            let (value, mut json) = (value.map_err(|error| error.to_string())?, Vec::new());
+            to_json(&mut json, &value, &all.0, &all.1);
+            Ok((json, Declared::Avro(value, all.clone())))
         };
         if ended.load(Relaxed) {
             return None;
         }
-        let rows: Vec<Result<_, String>> = reader.by_ref().take(64).map(row).collect();
+        let rows: Vec<Row> = reader.by_ref().take(64).map(row).collect();
         ended.fetch_or(rows.iter().any(Result::is_err), Relaxed);
         Some(rows)
     });
-    Ok(batches.flatten())
+    Ok((kind, batches.flatten()))
 }
 
 /// As [`tailrace_engine::registered`] describes it.

@@ -14,6 +14,7 @@ use arrow::datatypes::{DataType, Fields};
 use arrow::error::ArrowError;
 use tailrace_api::Epoch;
 use tailrace_engine::schema::type_name;
+use tailrace_engine::time::Units;
 
 use super::excerpt;
 use super::json::Label;
@@ -40,6 +41,7 @@ pub enum Values {
 pub struct Builder {
     pub kind: DataType,
     pub epoch: Option<Epoch>,
+    units: Units,
     pub valid: Vec<bool>,
     pub values: Values,
 }
@@ -53,6 +55,8 @@ pub struct Record {
     pub ranks: Vec<u16>,
     /// Whether a field has come that fills no column.
     pub has_stray: bool,
+    /// And one that has a column.
+    pub has_match: bool,
     /// What stood before each value in the last JSON object.
     pub labels: Vec<Label>,
 }
@@ -67,6 +71,7 @@ impl Record {
             names: Names::new(named, aliases),
             ranks: vec![0; fields.len()],
             has_stray: false,
+            has_match: false,
             labels: Vec::new(),
         }
     }
@@ -93,7 +98,7 @@ impl Builder {
             DataType::Struct(fields) => Values::Struct(Record::new(fields, |_| true, &BTreeMap::new())),
             _ => Values::Integers(Vec::new()),
         };
-        Self { kind: kind.clone(), epoch: None, valid: Vec::new(), values }
+        Self { kind: kind.clone(), epoch: None, units: Units::default(), valid: Vec::new(), values }
     }
 
     pub fn len(&self) -> usize {
@@ -113,6 +118,16 @@ impl Builder {
             Values::Bytes { ends, bytes } => bytes.truncate(end_of(ends)),
             Values::List { ends, items } => items.resize(end_of(ends)),
             Values::Struct(record) => record.resize(rows),
+        }
+    }
+
+    /// Another file may count its times in another unit.
+    pub fn forget_units(&mut self) {
+        self.units = Units::default();
+        match &mut self.values {
+            Values::List { items, .. } => items.forget_units(),
+            Values::Struct(record) => record.columns.iter_mut().for_each(Self::forget_units),
+            _ => {}
         }
     }
 
@@ -139,9 +154,14 @@ impl Builder {
         }
         let added = match (&mut self.values, &self.kind) {
             (Values::Integers(numbers), kind) => {
-                integer(text, kind, how, self.epoch.or(how.epoch)).map(|number| numbers.push(number))
+                integer(text, kind, how, (self.epoch.or(how.epoch), &mut self.units)).map(|number| numbers.push(number))
             }
-            (Values::Floats(numbers), _) => number::float(text, how.marks).map(|number| numbers.push(number)),
+            (Values::Floats(numbers), kind) => match number::float(text, how.marks) {
+                Ok(number) if *kind == DataType::Float32 && number.is_finite() && (number as f32).is_infinite() => {
+                    Err(Misfit::Type)
+                }
+                number => number.map(|number| numbers.push(number)),
+            },
             (Values::Decimals(numbers), &DataType::Decimal128(digits, scale)) => {
                 number::decimal(text, how.marks, digits, scale).map(|number| numbers.push(number))
             }
@@ -206,7 +226,12 @@ impl Builder {
 }
 
 /// Also a boolean, date or time.
-pub fn integer(text: &str, kind: &DataType, how: &Spelling, epoch: Option<Epoch>) -> Result<i64, Misfit> {
+pub fn integer(
+    text: &str,
+    kind: &DataType,
+    how: &Spelling,
+    (epoch, units): (Option<Epoch>, &mut Units),
+) -> Result<i64, Misfit> {
     let within = |bits: u32| {
         let number = number::integer(text, how.marks)?;
         if (-(1 << (bits - 1))..1 << (bits - 1)).contains(&number) { Ok(number) } else { Err(Misfit::Type) }
@@ -219,6 +244,6 @@ pub fn integer(text: &str, kind: &DataType, how: &Spelling, epoch: Option<Epoch>
         DataType::Boolean => value::boolean(text).map(i64::from).ok_or(Misfit::Type),
         DataType::Date32 => date::date(text, how, epoch),
         DataType::Time64(_) => date::time(text).ok_or(Misfit::Type),
-        _ => date::timestamp(text, how, epoch),
+        _ => date::timestamp(text, how, epoch, units),
     }
 }

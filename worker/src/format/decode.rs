@@ -5,18 +5,18 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, AsArray, BinaryBuilder};
 use arrow::datatypes::Fields;
 use encoding_rs::Encoding;
-use tailrace_api::{Epoch, Format, TimeUnit};
+use tailrace_api::Format;
 use tailrace_engine::plan::{Decoding, LARGEST_RECORD};
 use tailrace_engine::{Cause, Outcome, Rows, Tag, time};
 
-use super::builder::Record;
+use super::builder::{Builder, Record};
 use super::csv::{not_utf8, unpadded};
 use super::header::Layout;
-use super::json;
 use super::registry::WireDecoder;
 use super::split::{Splitter, Unit};
 use super::style::Style;
 use super::value::Spelling;
+use super::{json, tombstone};
 use crate::log::{File, Records};
 use crate::{Context, Result};
 
@@ -35,6 +35,10 @@ pub struct Decoder {
     wire: WireDecoder,
     tags: Vec<Tag>,
     exact: bool,
+    /// A record must have a field for some column.
+    is_choosy: bool,
+    /// The name of the last record's file.
+    file: String,
 }
 
 /// The record that is being decoded.
@@ -55,11 +59,24 @@ impl Decoder {
         let fields = plan.columns.as_ref().map_or_else(Fields::empty, |columns| columns.schema().fields().clone());
         let mut record = Record::new(&fields, |column| !plan.origins.contains(&column), &plan.aliases);
         if let Some((column, unit)) = plan.unit {
-            record.columns[column].epoch = Some(epoch(unit));
+            record.columns[column].epoch = Some(unit.into());
         }
         let (untyped, layout, style, wire, tags) = Default::default();
         let (spelling, encoding) = (Style::default().spelling(&plan.dialect), plan.encoding());
-        Self { plan: plan.clone(), record, untyped, layout, style, spelling, encoding, wire, tags, exact: false }
+        Self {
+            plan: plan.clone(),
+            record,
+            untyped,
+            layout,
+            style,
+            spelling,
+            encoding,
+            wire,
+            tags,
+            exact: false,
+            is_choosy: false,
+            file: String::new(),
+        }
     }
 
     /// For a table, which must lose nothing: a record may have any size, and each of its fields must fill a column.
@@ -74,6 +91,7 @@ impl Decoder {
 
     /// As [`Self::decode`], for a source. While its registry is down, that is the trouble of `part`.
     pub fn decode_source(&mut self, cx: &Context, part: &str, rows: &Rows, records: &Records) -> Result<Outcome> {
+        self.is_choosy = !self.plan.own && self.plan.data_columns().next().is_some();
         let Some(registry) = &self.plan.registry else { return self.decode(rows, records) };
         let wants_keys = self.plan.origins.iter().any(|&column| self.record.fields[column].name() == "_key");
         let (records, faults) = self.wire.translate(cx, part, registry, records, wants_keys)?;
@@ -119,6 +137,10 @@ impl Decoder {
             return Err("the record is larger than 1 MiB".into());
         }
         let file = origin.file();
+        if let Some(file) = file.filter(|file| file.name != self.file) {
+            self.file.clone_from(&file.name);
+            self.record.columns.iter_mut().for_each(Builder::forget_units);
+        }
         let style = file.and_then(|file| file.style.as_deref());
         if style != self.style.0.as_deref() {
             (self.style, self.layout) = ((style.map(String::from), Style::read(style)), None);
@@ -140,8 +162,14 @@ impl Decoder {
             }
             _ if self.plan.columns.is_none() => json::check(payload).map(|()| self.untyped.append_value(payload))?,
             _ => {
-                self.record.has_stray = false;
-                json::row(&mut self.record, self.tags.len(), payload, &self.spelling)?;
+                (self.record.has_stray, self.record.has_match) = (false, false);
+                match origin.tag.record.and_then(|record| origin.records.meta[record as usize].declared.as_ref()) {
+                    Some(declared) => declared.fill(&mut self.record, &self.spelling)?,
+                    None => json::row(&mut self.record, self.tags.len(), payload, &self.spelling)?,
+                }
+                if self.is_choosy && !self.record.has_match {
+                    return Err("none of its fields fits a column of the schema".into());
+                }
                 if self.exact && self.record.has_stray {
                     return Err(UNKNOWN_FIELD.into());
                 }
@@ -190,19 +218,15 @@ impl Decoder {
         Ok(())
     }
 
-    /// A key of one column is its text, and one of several a JSON list.
     fn tombstone(&mut self, origin: Origin) -> Result<(), String> {
         let key = origin.tag.record.and_then(|record| origin.records.key(record as usize));
         match (&self.plan.key[..], key) {
             ([], _) => return Err("the message has no value; set source.key if it is meant to delete a row".into()),
-            (_, Some(key)) if self.plan.registry.is_some() && key.starts_with(b"{") => {
-                json::row(&mut self.record, self.tags.len(), key, &self.spelling)
-                    .map_err(|fault| format!("its key: {fault}"))?;
-            }
-            (&[column], Some(key)) => self.fill(column, &String::from_utf8_lossy(key))?,
             ([_], None) => {}
-            (columns, key) => json::list(&mut self.record, columns, key.unwrap_or_default(), &self.spelling)
-                .map_err(|fault| format!("its key: {fault}"))?,
+            (_, key) => {
+                tombstone::fill(&mut self.record, self.tags.len(), key.unwrap_or_default(), &self.plan, &self.spelling)
+                    .map_err(|fault| format!("its key: {fault}"))?
+            }
         }
         self.complete(Origin { tag: origin.tag.retracting(true), ..origin })
     }
@@ -254,14 +278,5 @@ impl Decoder {
             self.tags.push(origin.tag);
         }
         Ok(())
-    }
-}
-
-pub(super) fn epoch(unit: TimeUnit) -> Epoch {
-    match unit {
-        TimeUnit::S => Epoch::S,
-        TimeUnit::Ms => Epoch::Ms,
-        TimeUnit::Us => Epoch::Us,
-        TimeUnit::Ns => Epoch::Ns,
     }
 }

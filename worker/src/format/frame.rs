@@ -1,6 +1,6 @@
 //! The stored form of rows in internal topics and changelogs: a version byte, the length of a JSON head in four
 //! bytes, the head, and perhaps an Arrow IPC stream. Its last two columns are each row's time and whether it is taken
-//! back. The producer compresses it.
+//! back, unless a third follows with the watermarks that rows were behind. The producer compresses it.
 
 use std::sync::Arc;
 
@@ -10,11 +10,13 @@ use arrow::ipc::MetadataVersion;
 use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::{IpcWriteOptions, StreamWriter};
 use serde::{Serialize, de::DeserializeOwned};
+use tailrace_engine::time::DAWN;
 use tailrace_engine::{Rows, Tag};
 
 use crate::{Error, Result};
 
 const VERSION: u8 = 1;
+const WATERMARK: &str = "_watermark";
 
 /// The batch with more columns at its end.
 pub fn widen<const N: usize>(batch: &RecordBatch, more: [(&str, ArrayRef); N]) -> Result<RecordBatch> {
@@ -45,7 +47,11 @@ pub fn encode(head: &impl Serialize, rows: Option<&Rows>) -> Result<Vec<u8>> {
     if let Some(rows) = rows {
         let times = Arc::new(Int64Array::from_iter_values(rows.tags.iter().map(|tag| tag.time)));
         let retractions = Arc::new(rows.tags.iter().map(|tag| tag.retract).collect::<BooleanArray>());
-        let batch = widen(&rows.batch, [("_time", times), ("_retract", retractions)])?;
+        let mut batch = widen(&rows.batch, [("_time", times), ("_retract", retractions)])?;
+        if rows.tags.iter().any(|tag| tag.watermark != DAWN) {
+            let watermarks = Int64Array::from_iter_values(rows.tags.iter().map(|tag| tag.watermark));
+            batch = widen(&batch, [(WATERMARK, Arc::new(watermarks))])?;
+        }
         let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5)?;
         let mut writer = StreamWriter::try_new_with_options(&mut out, batch.schema_ref(), options)?;
         writer.write(&batch)?;
@@ -70,10 +76,16 @@ pub fn decode<T: DeserializeOwned>(frame: &[u8]) -> Result<(T, Option<Rows>)> {
         return Ok((head, None));
     }
     let batch = StreamReader::try_new(body, None).map_err(damaged)?.next().ok_or_else(|| damaged("it has no rows"))?;
-    let (batch, [times, retractions]) = narrow(&batch.map_err(damaged)?)?;
+    let (mut batch, mut watermarks) = (batch.map_err(damaged)?, None);
+    if batch.schema_ref().fields().last().is_some_and(|last| last.name() == WATERMARK) {
+        watermarks = batch.remove_column(batch.num_columns() - 1).as_primitive_opt::<Int64Type>().cloned();
+    }
+    let (batch, [times, retractions]) = narrow(&batch)?;
     let columns = times.as_primitive_opt::<Int64Type>().zip(retractions.as_boolean_opt());
     let (times, retractions) = columns.ok_or_else(|| damaged("its tags have other types"))?;
     let tags =
         times.values().iter().zip(retractions.values()).map(|(&time, retract)| Tag::at(time).retracting(retract));
-    Ok((head, Some(Rows { batch, tags: tags.collect() })))
+    let mut tags: Vec<Tag> = tags.collect();
+    tags.iter_mut().zip(watermarks.iter().flat_map(|all| all.values())).for_each(|(tag, met)| tag.watermark = *met);
+    Ok((head, Some(Rows { batch, tags })))
 }

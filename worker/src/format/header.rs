@@ -36,7 +36,9 @@ impl Layout {
         };
         let cells = syntax.cells(header).map_err(|fault| format!("the header: {fault}"))?;
         let cells: Vec<&str> = cells.iter().map(|cell| unpadded(cell)).collect();
-        let matches: Vec<_> = cells.iter().map(|cell| names.find(cell)).collect();
+        let distinct = distinct_names(&cells);
+        let matches: Vec<_> =
+            cells.iter().zip(&distinct).map(|(cell, own)| names.find(own).or_else(|| names.find(cell))).collect();
         let mut columns = vec![None; cells.len()];
         for (all, column) in plan.columns.iter().flat_map(|all| plan.data_columns().map(move |column| (all, column))) {
             let name = all.name(column);
@@ -63,7 +65,8 @@ impl Layout {
             ));
         }
         let named = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-        Ok(Self { header: Some(header.into()), syntax, columns, names: json_names(&cells), named, trailing: false })
+        let names = distinct.into_iter().map(|name| serde_json::Value::from(name).to_string()).collect();
+        Ok(Self { header: Some(header.into()), syntax, columns, names, named, trailing: false })
     }
 
     /// Drops the empty cells that follow the last named one, and says if the others are too few or too many.
@@ -102,12 +105,15 @@ impl Layout {
 }
 
 /// A cell without a name is called by its position, and a name that is taken gets it too.
-fn json_names(cells: &[&str]) -> Vec<String> {
-    let mut seen = foldhash::HashSet::default();
-    let name = |(&cell, position): (&&str, usize)| match cell {
-        "" => format!("column_{position}"),
-        name if !seen.insert(name.to_owned()) => format!("{name}_{position}"),
-        name => name.into(),
+fn distinct_names(cells: &[&str]) -> Vec<String> {
+    let (written, mut seen): (foldhash::HashSet<_>, _) =
+        (cells.iter().copied().collect(), foldhash::HashSet::default());
+    let name = |(&cell, position): (&&str, usize)| {
+        let mut name = if cell.is_empty() { format!("column_{position}") } else { cell.to_owned() };
+        while (name != cell && written.contains(&*name)) || !seen.insert(name.clone()) {
+            name = format!("{name}_{position}");
+        }
+        name
     };
-    cells.iter().zip(1..).map(name).map(|name| serde_json::Value::from(name).to_string()).collect()
+    cells.iter().zip(1..).map(name).collect()
 }

@@ -1,14 +1,16 @@
 //! Finds the columns of a file, and for each the narrowest type that all its values fit. Values are tried with the
-//! parsers that will read them.
+//! parsers that will read them. A file that declares its types gets those.
 
 use arrow::array::AsArray;
 use arrow::datatypes::{DataType, Field, Fields, TimeUnit};
 use heck::ToSnakeCase;
-use serde_json::Value;
+use jiter::{Jiter, JiterResult, Peek};
 use tailrace_api::Format;
 use tailrace_engine::plan::Decoding;
-use tailrace_engine::schema::{Columns, ORIGIN_COLUMNS, fold, timestamp};
+use tailrace_engine::schema::{Columns, Digits, ORIGIN_COLUMNS, fold, map, map_value, timestamp};
+use tailrace_engine::time::Units;
 
+use super::names::UNNAMED;
 use super::style::Style;
 use super::value::{self, Misfit, Spelling, date, number};
 use super::{Decoder, FileReader};
@@ -50,6 +52,8 @@ enum Shape {
     Simple(Simple),
     List(Box<Place>),
     Object(Vec<(String, Place)>),
+    Map(Box<Place>),
+    Declared(DataType),
 }
 
 #[derive(Default)]
@@ -57,6 +61,9 @@ struct Place {
     shape: Shape,
     nulls: Vec<String>,
     doubt: Option<String>,
+    /// The most digits that its numbers have before the point and behind it, and whether a DOUBLE would round any.
+    digits: (i64, i64),
+    is_long: bool,
 }
 
 impl Simple {
@@ -80,7 +87,7 @@ impl Simple {
         if !text.contains(|c: char| c.is_ascii_digit()) {
             return Ok(Self::Text);
         }
-        match date::timestamp(text, how, None) {
+        match date::timestamp(text, how, None, &mut Units::default()) {
             Ok(time) if time % DAY == 0 && !text.contains(':') => Ok(Self::Date),
             Ok(_) => Ok(Self::Timestamp),
             Err(Misfit::Doubt(doubt)) => Err(doubt),
@@ -99,49 +106,91 @@ impl Simple {
 }
 
 impl Place {
-    fn see(&mut self, value: &Value, cells: bool, how: &Spelling, depth: usize) {
+    fn declared(kind: &DataType) -> Self {
+        let shape = match kind {
+            DataType::Struct(fields) => Shape::Object(
+                fields.iter().map(|field| (field.name().clone(), Self::declared(field.data_type()))).collect(),
+            ),
+            DataType::List(item) => Shape::List(Box::new(Self::declared(item.data_type()))),
+            DataType::Map(entries, _) => {
+                Shape::Map(Box::new(map_value(entries).map(Self::declared).unwrap_or_default()))
+            }
+            DataType::UInt64 => Shape::Declared(DataType::Decimal128(20, 0)),
+            DataType::Decimal256(39.., _) | DataType::Interval(_) => Shape::Unknown,
+            other => Shape::Declared(other.clone()),
+        };
+        Self { shape, ..Self::default() }
+    }
+
+    /// `plain` is a number as programs write it. One with an exponent was a float to its writer.
+    fn measure(&mut self, plain: &str) {
+        let Some(digits) = Digits::of(plain) else { return };
+        let (whole, fraction) = digits.size();
+        self.digits = (self.digits.0.max(whole), self.digits.1.max(fraction));
+        self.is_long |= whole + fraction > 15 && !plain.contains(['e', 'E']) && (whole > 18 || !digits.fit_a_double());
+    }
+
+    fn see(&mut self, json: &mut Jiter, peek: Peek, cells: bool, how: &Spelling, depth: usize) -> JiterResult<()> {
         if matches!(self.shape, Shape::Unknown) && depth < DEEPEST {
-            self.shape = match value {
-                Value::Array(_) => Shape::List(Box::default()),
-                Value::Object(_) => Shape::Object(Vec::new()),
+            self.shape = match peek {
+                Peek::Array => Shape::List(Box::default()),
+                Peek::Object => Shape::Object(Vec::new()),
                 _ => Shape::Unknown,
             };
         }
-        let found = match (value, &mut self.shape) {
-            (Value::Null, _) | (_, Shape::Simple(Simple::Text)) => return,
-            (Value::Array(values), Shape::List(items)) => {
-                return values.iter().for_each(|value| items.see(value, cells, how, depth + 1));
+        let found = match (peek, &mut self.shape) {
+            (Peek::Null, _) | (_, Shape::Simple(Simple::Text)) => return json.known_skip(peek),
+            (Peek::Array, Shape::List(items)) => {
+                let mut next = json.known_array()?;
+                while let Some(peek) = next {
+                    items.see(json, peek, cells, how, depth + 1)?;
+                    next = json.array_step()?;
+                }
+                return Ok(());
             }
-            (Value::Object(values), Shape::Object(fields)) if fields.len() <= MOST_FIELDS || depth == 0 => {
-                for (position, (name, value)) in values.iter().enumerate() {
+            (Peek::Object, Shape::Object(fields)) if fields.len() <= MOST_FIELDS || depth == 0 => {
+                let (mut next, mut position) = (json.known_object()?, 0);
+                while let Some(name) = next {
                     let is_it = |(known, _): &(String, Place)| known == name;
                     let found = fields.get(position).is_some_and(is_it).then_some(position);
                     let found = found.or_else(|| fields.iter().position(is_it)).unwrap_or_else(|| {
-                        fields.push((name.clone(), Self::default()));
+                        fields.push((name.into(), Self::default()));
                         fields.len() - 1
                     });
-                    fields[found].1.see(value, cells, how, depth + 1);
+                    let peek = json.peek()?;
+                    fields[found].1.see(json, peek, cells, how, depth + 1)?;
+                    (next, position) = (json.next_key()?, position + 1);
                 }
-                return;
+                return Ok(());
             }
-            (Value::String(text), _) if text.trim().is_empty() => return,
-            (Value::String(text), _) if value::may_be_null(text.trim()) => {
-                return self.nulls.extend(Some(text.trim().to_owned()).filter(|word| !self.nulls.contains(word)));
+            (Peek::String, _) => match json.known_str()?.trim() {
+                "" => return Ok(()),
+                word if value::may_be_null(word) => {
+                    self.nulls.extend(Some(word.to_owned()).filter(|word| !self.nulls.contains(word)));
+                    return Ok(());
+                }
+                text => {
+                    number::plain(text, how.marks).iter().for_each(|plain| self.measure(plain));
+                    Simple::of(text, cells, how).unwrap_or_else(|doubt| {
+                        self.doubt = Some(format!("{} {doubt}", super::excerpt(text)));
+                        Simple::Text
+                    })
+                }
+            },
+            (Peek::True | Peek::False, _) => json.known_skip(peek).map(|()| Simple::Boolean)?,
+            _ if peek.is_num() => {
+                let number = String::from_utf8_lossy(json.next_number_bytes()?);
+                self.measure(&number);
+                if number.parse::<i64>().is_ok() { Simple::Integer } else { Simple::Float }
             }
-            (Value::String(text), _) => Simple::of(text.trim(), cells, how).unwrap_or_else(|doubt| {
-                self.doubt = Some(format!("{} {doubt}", super::excerpt(text)));
-                Simple::Text
-            }),
-            (Value::Bool(_), _) => Simple::Boolean,
-            (Value::Number(number), _) if number.is_i64() => Simple::Integer,
-            (Value::Number(number), _) if number.is_f64() => Simple::Float,
-            _ => Simple::Text,
+            _ => json.known_skip(peek).map(|()| Simple::Text)?,
         };
         self.shape = Shape::Simple(match self.shape {
             Shape::Unknown => found,
             Shape::Simple(known) => known.widen(found),
-            Shape::List(_) | Shape::Object(_) => Simple::Text,
+            _ => Simple::Text,
         });
+        Ok(())
     }
 
     /// Adds its words for no value and its doubts to the lists.
@@ -149,7 +198,13 @@ impl Place {
         let kind = match &self.shape {
             Shape::Simple(Simple::Boolean) => DataType::Boolean,
             Shape::Simple(Simple::Integer) => DataType::Int64,
-            Shape::Simple(Simple::Float) => DataType::Float64,
+            Shape::Simple(Simple::Float) => match self.digits {
+                _ if !self.is_long => DataType::Float64,
+                (whole, fraction) if whole + fraction <= 38 => DataType::Decimal128(38, fraction as i8),
+                _ => DataType::Utf8,
+            },
+            Shape::Declared(kind) => kind.clone(),
+            Shape::Map(values) => map(values.kind(name, nulls, doubts)),
             Shape::Simple(Simple::Date) => DataType::Date32,
             Shape::Simple(Simple::Timestamp) => timestamp(),
             Shape::Simple(Simple::Time) => DataType::Time64(TimeUnit::Microsecond),
@@ -166,24 +221,32 @@ impl Place {
 /// A name is written in snake case, unless that would no longer tell which field it means.
 fn columns(fields: &[(String, Place)], nulls: &mut Vec<String>, doubts: &mut Vec<String>) -> Fields {
     let column = |(name, place): &(String, Place)| {
+        let name = &if name.is_empty() { UNNAMED.into() } else { name.clone() };
         let (snake, folded) = (name.to_snake_case(), fold(name));
-        let is_clear = !folded.is_empty() && fold(&snake) == folded;
+        let is_clear = !folded.is_empty() && tailrace_engine::schema::fits(&snake, name);
         let is_alone = fields.iter().filter(|(other, _)| fold(other) == folded).count() == 1;
         let name = if is_clear && (is_alone || ORIGIN_COLUMNS.contains(&&**name)) { snake } else { name.clone() };
         Field::new(&name, place.kind(&name, nulls, doubts), true)
     };
-    fields.iter().filter(|(name, _)| !name.is_empty()).map(column).collect()
+    fields.iter().map(column).collect()
 }
 
 /// Reads all of a file. `plan` has no columns.
 pub fn infer(reader: &mut FileReader, plan: &Decoding, mut watch: impl FnMut(&FileReader)) -> Result<Inferred> {
     let how = Style::read(reader.file.style.as_deref()).spelling(&plan.dialect);
     let (mut decoder, mut top, mut records, mut unreadable) = (Decoder::new(plan), Place::default(), 0, 0);
+    if let Some(kind) = reader.declared.clone() {
+        top = Place::declared(&kind);
+        while reader.read()?.is_some() {
+            records += 1;
+        }
+    }
     while reader.has_more() {
         let batch = reader.batch(usize::MAX, Meta::default)?.finish(0);
         let decoded = decoder.decode(&batch.rows()?, &batch)?;
         for object in decoded.rows.batch.column(0).as_binary::<i32>().iter().flatten() {
-            top.see(&serde_json::from_slice(object).unwrap_or_default(), plan.format == Format::Csv, &how, 0);
+            let mut json = Jiter::new(object);
+            let _ = json.peek().and_then(|peek| top.see(&mut json, peek, plan.format == Format::Csv, &how, 0));
         }
         (records, unreadable) = (records + batch.len() as u64, unreadable + decoded.rejected.len() as u64);
         watch(reader);

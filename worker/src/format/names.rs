@@ -4,16 +4,19 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 use tailrace_engine::plan::Decoding;
-use tailrace_engine::schema::fold;
+use tailrace_engine::schema::{fits, fold};
 
 const MOST_REMEMBERED: usize = 10_000;
+/// The column that a field fills whose name is empty.
+pub const UNNAMED: &str = "unnamed";
 
 /// A column, and how well the field's name fits it; 0 is best.
 pub type Match = (usize, u16);
 
 pub struct Names {
     exact: HashMap<String, usize>,
-    folded: HashMap<String, Match>,
+    /// The names and aliases that have each folded form.
+    folded: HashMap<String, Vec<(String, Match)>>,
     remembered: HashMap<Box<str>, Option<Match>>,
 }
 
@@ -24,10 +27,7 @@ impl Names {
             names.exact.insert(name.into(), column);
             let others = aliases.get(name).into_iter().flatten().map(String::as_str);
             for (name, rank) in [name].into_iter().chain(others).zip(1..) {
-                let known = names.folded.entry(key(name)).or_insert((column, rank));
-                if rank < known.1 {
-                    *known = (column, rank);
-                }
+                names.folded.entry(fold(name)).or_default().push((name.into(), (column, rank)));
             }
         }
         names
@@ -42,15 +42,15 @@ impl Names {
         if let Some(found) = self.remembered.get(field) {
             return *found;
         }
-        let found = self.exact.get(field).map(|&column| (column, 0)).or_else(|| self.folded.get(&key(field)).copied());
+        let name = if field.is_empty() { UNNAMED } else { field };
+        let loose = || {
+            let alike = self.folded.get(&fold(name))?.iter().filter(|(ours, _)| fits(ours, name));
+            alike.min_by_key(|(ours, (_, rank))| (ours != name, *rank)).map(|(_, found)| *found)
+        };
+        let found = self.exact.get(name).map(|&column| (column, 0)).or_else(loose);
         if self.remembered.len() < MOST_REMEMBERED && field.len() < 256 {
             self.remembered.insert(field.into(), found);
         }
         found
     }
-}
-
-/// A name of punctuation alone, such as `%`, is compared as it is.
-fn key(name: &str) -> String {
-    Some(fold(name)).filter(|folded| !folded.is_empty()).unwrap_or_else(|| name.trim().into())
 }

@@ -23,6 +23,9 @@ pub struct Style {
     /// A number in a column of times may count a spreadsheet's days.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub days: bool,
+    /// That of a time whose size does not tell it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit: Option<tailrace_api::TimeUnit>,
 }
 
 impl Style {
@@ -48,6 +51,7 @@ impl Style {
             order: dialect.date_order.or(self.date_order),
             epoch: dialect.epoch,
             days: self.days,
+            unit: self.unit,
             nulls: dialect.nulls.clone(),
         }
     }

@@ -52,6 +52,16 @@ pub trait Log: Send + Sync {
     /// Reads all that partitions hold, once every transaction that has written to them has ended.
     fn scan(&self, topic: &str, partitions: &[u32]) -> Result<Box<dyn Reader>>;
 
+    /// The same, where a broker that tells of the past would do harm. It adds a tombstone to each partition.
+    fn scan_surely(&self, topic: &str, partitions: &[u32]) -> Result<Box<dyn Reader>> {
+        self.scan(topic, partitions)
+    }
+
+    /// What each broker that answers takes for a topic's identity and for a partition's end.
+    fn second_opinions(&self, _topic: &str, _partition: u32) -> Vec<(String, i64)> {
+        Vec::new()
+    }
+
     /// Reads a topic and goes on as it grows. A partition that `starts` does not name is read from its start.
     fn follow(&self, reader: &str, topic: &str, starts: &[(u32, i64)]) -> Result<Box<dyn Reader>>;
 
@@ -140,6 +150,11 @@ pub trait Member: Writer {
     /// Sets the offset that commits send. Every commit sends one for each partition, which stops a former owner.
     fn mark(&mut self, partition: u32, next: i64, report: Report);
 
+    /// The offsets that workers have committed to the group.
+    fn committed(&self, _partitions: &[u32]) -> Result<Vec<(u32, i64)>> {
+        Ok(Vec::new())
+    }
+
     /// Leaves the group, so that nobody waits for this member.
     fn leave(&mut self);
 }
@@ -150,6 +165,11 @@ pub trait Reader: Send {
 
     /// Whether it has given all that was there when it started; in a bounded run, all that there will be.
     fn caught_up(&self) -> bool;
+
+    /// The offset after all that it has given of a partition, and after the markers that follow.
+    fn position(&self, _partition: u32) -> Option<i64> {
+        None
+    }
 
     /// How much of that it has given, from 0 to 1.
     fn progress(&self) -> f64 {

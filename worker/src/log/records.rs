@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayBuilder, ArrayRef, BinaryArray, BinaryBuilder};
+use tailrace_engine::time::Stamp;
 use tailrace_engine::{Rows, Tag};
 
 use crate::Result;
@@ -37,6 +38,10 @@ pub struct Meta {
     pub file: Option<Arc<File>>,
     /// In a dataset: the run that it is part of.
     pub run: Option<Arc<String>>,
+    /// In a dataset: its [`Stamp`](tailrace_engine::time::Stamp).
+    pub stamp: Option<Arc<str>>,
+    /// Of a Parquet or Avro file: the row that the record shows as JSON.
+    pub declared: Option<Arc<crate::format::Declared>>,
     /// The message's headers that are not Tailrace's own.
     pub headers: Option<Arc<Headers>>,
 }
@@ -47,6 +52,10 @@ impl Meta {
     /// When the record came to its driver, or else to Kafka, in microseconds.
     pub fn born(&self) -> i64 {
         self.sequence.unwrap_or(self.timestamp.saturating_mul(1000))
+    }
+
+    pub fn stamp(&self) -> Stamp<'_> {
+        self.stamp.as_deref().map(Stamp::read).unwrap_or_default()
     }
 
     /// Of two headers with one name the later counts.

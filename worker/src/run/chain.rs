@@ -8,9 +8,10 @@ use arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch};
 use tailrace_engine::plan::{Link, Op, Segment, StagePlan, StatePlan, StepPlan};
 use tailrace_engine::state::Factory;
 use tailrace_engine::step::aggregate::Aggregate;
-use tailrace_engine::step::timing::Timing;
+use tailrace_engine::step::late::Reach;
+use tailrace_engine::step::timing::{Timing, inherit};
 use tailrace_engine::step::{Mapped, RowStep, remember};
-use tailrace_engine::{Cause, Clock, Outcome, Rows};
+use tailrace_engine::{Cause, Clock, Outcome, Rows, Tag};
 
 use super::exec::Exec;
 use super::fetch::Fetch;
@@ -33,6 +34,8 @@ pub enum Step<'a> {
     /// One for each core.
     Decode(Vec<Decoder>, Cost),
     Time(Box<Timing>),
+    Inherit,
+    Late(Reach),
     MarkDeleted(usize),
     Number,
     Compare,
@@ -72,7 +75,7 @@ pub struct Source<'a> {
 
 impl<'a> Chain<'a> {
     pub fn new(cx: &'a Context, plan: &'a StagePlan, segment: &'a Segment) -> Result<Self> {
-        let clock = Clock::with_key(own_key(&cx.options.keys, plan)?.cloned());
+        let clock = Clock::new(own_key(&cx.options.keys, plan)?.cloned(), plan.rounds);
         let tables: BTreeMap<_, _> =
             segment.tables.iter().map(|table| (table.name.clone(), table.columns.clone())).collect();
         let decoded_at = segment.steps.iter().position(|step| matches!(step.op, Op::Decode(_)));
@@ -83,7 +86,11 @@ impl<'a> Chain<'a> {
                     let count = if decoding.registry.is_some() { 1 } else { cx.cores.count() };
                     Step::Decode((0..count).map(|_| Decoder::new(decoding)).collect(), Cost::default())
                 }
-                Op::Time { input, settings } => Step::Time(Box::new(Timing::new(settings, input, &clock)?)),
+                Op::Time { input, settings, inherited } => {
+                    Step::Time(Box::new(Timing::new(settings, *inherited, input, &clock)?))
+                }
+                Op::Inherit => Step::Inherit,
+                Op::Late(reach) => Step::Late(*reach),
                 Op::MarkDeleted(column) => Step::MarkDeleted(*column),
                 Op::Number => Step::Number,
                 Op::Compare => Step::Compare,
@@ -152,7 +159,7 @@ impl<'a> Chain<'a> {
                 continue;
             }
             let outcome = self.apply(index, &rows, source, task, out).map_err(|error| error.within(&step.label))?;
-            rejects.report(self, index, &rows, outcome.rejected, out)?;
+            rejects.report(self, index, &rows, &outcome, out)?;
             self.stopwatch.charge(index, began);
             rows = outcome.rows;
         }
@@ -177,15 +184,19 @@ impl<'a> Chain<'a> {
         };
         let (cx, group, tables) = (self.cx, &self.segment.group, &self.tables.tables);
         let holder = index + usize::from(matches!(self.steps[index], Step::Compare));
+        let stamp =
+            |tag: &Tag| tag.record.map(|record| source.records.meta[record as usize].stamp()).unwrap_or_default();
         match (&mut self.steps[index], &mut task.locals[holder]) {
-            (Step::Compare, Local::State(state, ..)) => Ok(state.comparer()?.sift(rows)?),
+            (Step::Compare, Local::State(state, ..)) => Ok(state.comparer()?.sift(rows, task.repeats)?),
             (Step::Decode(decoders, cost), _) => {
                 let pieces = cx.cores.share(rows.len(), cost, decoders, |decoder, start, length| {
                     decoder.decode_source(cx, group, &rows.slice(start, length), source.records)
                 });
                 Ok(Outcome::concat(pieces?)?)
             }
-            (Step::Time(timing), _) => Ok(timing.apply(rows.clone(), &mut task.saved.clock)?),
+            (Step::Time(timing), _) => Ok(timing.apply(rows.clone(), &mut task.saved.clock, stamp)?),
+            (Step::Inherit, _) => Ok(inherit(rows.clone(), stamp).into()),
+            (Step::Late(reach), _) => Ok(reach.apply(rows.clone())?),
             (Step::MarkDeleted(column), _) => Ok(mark_deleted(rows.clone(), *column).into()),
             (Step::Number, _) => Ok(number(rows.clone(), source.records)?.into()),
             (Step::Row(step, cost), _) => mapped(&mut |batch| {
@@ -194,8 +205,8 @@ impl<'a> Chain<'a> {
             }),
             (Step::Fetch(fetch), _) => mapped(&mut |batch| fetch.map(batch)),
             (Step::Exec(exec), _) => mapped(&mut |batch| exec.map(batch)),
-            (Step::Write(writer), _) => writer.write(rows, source.records, out),
-            (Step::Send(to), _) => link::send(to, rows, source.records, out),
+            (Step::Write(writer), _) => writer.write(rows, source.records, task, out),
+            (Step::Send(to), _) => link::send(to, task.lane, rows, source.records, out).map(|()| rows.clone().into()),
             (Step::Print { name, typed }, _) => show(name, *typed, rows, out).map(|()| rows.clone().into()),
             (_, Local::State(state, ..)) => Ok(state.push(source.side, rows)?),
             (_, Local::Combiner(combiner)) => {

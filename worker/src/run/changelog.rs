@@ -1,5 +1,6 @@
 //! One step's state in one partition of its changelog topic. It always starts with a snapshot, which names what the
-//! state means, and is trimmed only once a later snapshot has committed whole.
+//! state means, and is trimmed only once a later snapshot has committed whole. Its entries are counted, and the count is
+//! committed among the positions, so a restore knows when it has not found them all.
 
 use std::collections::BTreeMap;
 
@@ -8,11 +9,13 @@ use tailrace_engine::plan::{Fingerprint, StagePlan, StatePlan};
 use tailrace_engine::state::{Entry, Factory, State};
 use tailrace_engine::time::DAWN;
 
+use super::positions::Positions;
 use super::seal::unseal;
 use super::task::Local;
 use super::transaction::Out;
+use super::trimmer::Trimming;
 use crate::format::frame;
-use crate::log::{Message, read_watched};
+use crate::log::{Message, Reader, Records, read_watched};
 use crate::metrics::{Share, StateGauges};
 use crate::{Context, Error, Result};
 
@@ -27,7 +30,12 @@ const BYTES_PER_COMMIT: usize = 32 << 20;
 enum Head {
     Push(u8),
     Advance(i64),
-    Begin { watermark: i64, fingerprint: Fingerprint },
+    /// `count` is that of the entries which the snapshot stands for. Format 1 has none.
+    Begin {
+        watermark: i64,
+        fingerprint: Fingerprint,
+        count: Option<u64>,
+    },
     Part(u8),
     End,
 }
@@ -41,6 +49,73 @@ pub struct Changelog {
     since: usize,
     /// Their sum, in the metrics.
     size: Share,
+    /// Of all pushes and advances that it has ever had, and where that is committed.
+    count: u64,
+    counts: Positions,
+    trimming: Trimming,
+}
+
+/// A partition's restore.
+struct Restoring {
+    state: State,
+    changelog: Changelog,
+    pieces: Vec<u8>,
+    /// The count and the size so far of a snapshot whose end has not been read.
+    begun: (Option<u64>, usize),
+    /// Whether it has had any message, and a snapshot with a count.
+    is_used: bool,
+    is_counted: bool,
+}
+
+impl Restoring {
+    /// After a broker's crash a log may start before where it was trimmed, so all before a whole snapshot is passed over.
+    fn take(&mut self, plan: &StatePlan, bytes: &[u8]) -> Result<()> {
+        let Self { state, changelog, begun, .. } = self;
+        let (head, rows) = match frame::decode(bytes) {
+            Err(_) if !self.is_used => (Head::End, None),
+            decoded => decoded?,
+        };
+        self.is_used = true;
+        let entry = match (head, rows) {
+            (Head::Begin { watermark, fingerprint, count }, _) => {
+                plan.conflict(&fingerprint).map_or(Ok(()), |why| Err(Error::Fatal(why)))?;
+                *begun = (count, 0);
+                Entry::SnapshotBegin { watermark }
+            }
+            (Head::Part(_) | Head::End, _) if changelog.snapshot.is_none() && !state.is_loading() => return Ok(()),
+            (Head::Push(_) | Head::Advance(_), _) if changelog.snapshot.is_none() => return Ok(()),
+            (Head::Part(part), Some(rows)) => {
+                begun.1 += bytes.len();
+                Entry::SnapshotPart { part, rows }
+            }
+            (Head::End, _) => {
+                (changelog.count, changelog.snapshot, changelog.since) = (begun.0.unwrap_or(0), Some(begun.1), 0);
+                self.is_counted = begun.0.is_some();
+                Entry::SnapshotEnd
+            }
+            (Head::Push(side), Some(rows)) => Entry::Push { side, rows },
+            (Head::Advance(watermark), _) => Entry::Advance(watermark),
+            (Head::Push(_) | Head::Part(_), None) => return Err(frame::damaged("it has no rows")),
+        };
+        if matches!(entry, Entry::Push { .. } | Entry::Advance(_)) {
+            (changelog.count, changelog.since) = (changelog.count + 1, changelog.since + bytes.len());
+        }
+        Ok(state.restore(entry)?)
+    }
+
+    /// Why the state is not that of the last commit.
+    fn flaw(&self) -> Result<Option<String>> {
+        let Changelog { topic, partition, count, counts, snapshot, .. } = &self.changelog;
+        let what = match counts.get::<u64>(&partition.to_string())? {
+            _ if self.is_used && snapshot.is_none() => "has lost its start",
+            Some(committed) if committed > 0 && !self.is_used => "is empty, so it was deleted",
+            Some(committed) if committed > *count => "has lost its end",
+            Some(committed) if committed == *count => return Ok(None),
+            None if !self.is_counted => return Ok(None),
+            _ => "is ahead of the stage's positions, so those were deleted or have lost their end",
+        };
+        Ok(Some(format!("partition {partition} of the changelog {topic} {what}")))
+    }
 }
 
 /// The state of each partition, as of the last commit.
@@ -48,33 +123,63 @@ pub fn restore(
     cx: &Context,
     stage: &StagePlan,
     plan: &StatePlan,
-    factory: &Factory,
-    gauges: &StateGauges,
+    (factory, gauges): (&Factory, &StateGauges),
     partitions: &[u32],
+    positions: &Positions,
 ) -> Result<Vec<Local>> {
     let start = |&partition: &u32| {
-        let (topic, fingerprint) = (plan.changelog.clone(), plan.fingerprint.clone());
-        let changelog =
-            Changelog { topic, partition, fingerprint, snapshot: None, since: 0, size: Share::new(&gauges.bytes) };
-        (partition, (State::new(factory), changelog, Share::new(&gauges.entries), Vec::new()))
+        let (topic, fingerprint, size) = (plan.changelog.clone(), plan.fingerprint.clone(), Share::new(&gauges.bytes));
+        let counts = positions.under(&tailrace_kafka::position_prefix(&topic));
+        let changelog = Changelog {
+            topic,
+            partition,
+            fingerprint,
+            snapshot: None,
+            since: 0,
+            size,
+            count: 0,
+            counts,
+            trimming: Trimming::default(),
+        };
+        let (pieces, begun, is_used, is_counted) = Default::default();
+        (partition, Restoring { state: State::new(factory), changelog, pieces, begun, is_used, is_counted })
     };
-    let mut restoring: BTreeMap<u32, _> = partitions.iter().map(start).collect();
-    let take = |records| {
-        let records = unseal(&cx.options.keys, stage, &plan.changelog, records)?;
-        let Some((state, changelog, share, pieces)) = restoring.get_mut(&records.partition) else { return Ok(()) };
-        for record in 0..records.len() {
-            pieces.extend_from_slice(records.payload(record).unwrap_or_default());
-            if records.key(record) != Some(CONTINUED) {
-                state.restore(changelog.read(plan, &std::mem::take(pieces))?)?;
+    let read = |mut reader: Box<dyn Reader>| {
+        let mut all: BTreeMap<u32, Restoring> = partitions.iter().map(start).collect();
+        let take = |records: Records| {
+            let records = unseal(&cx.options.keys, stage, &plan.changelog, records)?;
+            let Some(restoring) = all.get_mut(&records.partition) else { return Ok(()) };
+            for (key, payload) in records.keys.iter().zip(&records.payloads) {
+                restoring.pieces.extend_from_slice(payload.unwrap_or_default());
+                if payload.is_some() && key != Some(CONTINUED) {
+                    let entry = std::mem::take(&mut restoring.pieces);
+                    restoring.take(plan, &entry)?;
+                }
             }
-        }
-        share.set(state.entries());
-        changelog.show_size();
-        Ok(())
+            restoring.changelog.show_size();
+            Ok(())
+        };
+        read_watched(cx, &mut *reader, take, |share| gauges.restored.set(share))?;
+        let flaw = all.values().find_map(|restoring| restoring.flaw().transpose()).transpose()?;
+        Ok::<_, Error>(flaw.map_or(Ok(all), Err))
     };
-    read_watched(cx, &mut *cx.log.scan(&plan.changelog, partitions)?, take, |share| gauges.restored.set(share))?;
-    let restored = partitions.iter().filter_map(|partition| restoring.remove(partition));
-    Ok(restored.map(|(state, changelog, share, _)| Local::State(state.restored(), changelog, share)).collect())
+    let mut all = match read(cx.log.scan(&plan.changelog, partitions)?)? {
+        Ok(all) => all,
+        // Its broker may have told of the past.
+        Err(_) => read(cx.log.scan_surely(&plan.changelog, partitions)?)?.map_err(|flaw| {
+            Error::Fatal(format!(
+                "the state of {:?} is lost: {flaw}; compute it again with spec.replay, or give the step another name to \
+                 go on without it",
+                plan.name
+            ))
+        })?,
+    };
+    let local = |Restoring { state, changelog, .. }| {
+        let mut share = Share::new(&gauges.entries);
+        share.set(state.entries());
+        Local::State(state.restored(), Box::new(changelog), share)
+    };
+    Ok(partitions.iter().filter_map(|partition| all.remove(partition)).map(local).collect())
 }
 
 impl Changelog {
@@ -82,33 +187,13 @@ impl Changelog {
         self.size.set(self.snapshot.unwrap_or(0) + self.since);
     }
 
-    fn read(&mut self, plan: &StatePlan, bytes: &[u8]) -> Result<Entry> {
-        let (head, rows) = frame::decode(bytes)?;
-        match (&head, &mut self.snapshot) {
-            (Head::Begin { .. }, _) => (self.snapshot, self.since) = (Some(0), 0),
-            (Head::Part(_), Some(snapshot)) => *snapshot += bytes.len(),
-            (_, Some(_)) => self.since += bytes.len(),
-            (_, None) => return Err(Error::Fatal(format!("the start of the changelog {} was deleted", self.topic))),
-        }
-        Ok(match (head, rows) {
-            (Head::Push(side), Some(rows)) => Entry::Push { side, rows },
-            (Head::Part(part), Some(rows)) => Entry::SnapshotPart { part, rows },
-            (Head::Advance(watermark), _) => Entry::Advance(watermark),
-            (Head::Begin { watermark, fingerprint }, _) => plan
-                .conflict(&fingerprint)
-                .map_or(Ok(Entry::SnapshotBegin { watermark }), |why| Err(Error::Fatal(why)))?,
-            (Head::End, _) => Entry::SnapshotEnd,
-            (Head::Push(_) | Head::Part(_), None) => return Err(frame::damaged("it has no rows")),
-        })
-    }
-
     /// Gives the entry's size.
     fn write(&self, entry: &Entry, out: &mut dyn Out) -> Result<usize> {
         let (head, rows) = match entry {
             Entry::Push { side, rows } => (Head::Push(*side), Some(rows)),
             Entry::Advance(watermark) => (Head::Advance(*watermark), None),
-            Entry::SnapshotBegin { watermark } => {
-                (Head::Begin { watermark: *watermark, fingerprint: self.fingerprint.clone() }, None)
+            &Entry::SnapshotBegin { watermark } => {
+                (Head::Begin { watermark, fingerprint: self.fingerprint.clone(), count: Some(self.count) }, None)
             }
             Entry::SnapshotPart { part, rows } => (Head::Part(*part), Some(rows)),
             Entry::SnapshotEnd => (Head::End, None),
@@ -133,9 +218,10 @@ impl Changelog {
             }
             // Each message also costs a restore about as much as this many bytes.
             self.since += self.write(entry, out)? + 256;
+            self.count += 1;
         }
         self.show_size();
-        Ok(())
+        self.snapshot.map_or(Ok(()), |_| self.counts.set(out, &self.partition.to_string(), &self.count))
     }
 
     /// To be called right after a commit, when the changelog holds just what the state does.
@@ -143,7 +229,8 @@ impl Changelog {
         if self.snapshot.is_none_or(|last| self.since <= (2 * last).max(cx.options.snapshot_after)) {
             return Ok(());
         }
-        let (_, start) = cx.log.bounds(&self.topic, self.partition)?;
+        // Without an answer, the next commit asks again.
+        let Ok((_, start)) = cx.log.bounds(&self.topic, self.partition) else { return Ok(()) };
         let (mut size, mut committed, mut failure) = (0, 0, None);
         let written = state.snapshot(&mut |entry| {
             let result = self.write(&entry, out).and_then(|bytes| {
@@ -160,9 +247,7 @@ impl Changelog {
         out.commit()?;
         (self.snapshot, self.since) = (Some(size), 0);
         self.show_size();
-        if let Err(error) = cx.log.trim(&self.topic, self.partition, start) {
-            tracing::warn!("cannot trim {}, which makes a restore slower: {error}", self.topic);
-        }
+        self.trimming = Trimming::start(cx, &self.topic, vec![(self.partition, start)]);
         Ok(())
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use tailrace_api::Run;
 use tailrace_engine::plan::StagePlan;
 
-use super::member::{Handler, Intake};
+use super::handler::{Handler, Intake};
 use super::positions::Positions;
 use super::redrive::Redriver;
 pub use super::task::Processor;
@@ -26,6 +26,9 @@ pub(super) struct Position {
     saved: Saved,
     pub last_run: i64,
     pub running: Option<Run>,
+    /// No snapshot has been whole since the state was empty, so tables may hold keys that it does not know.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unreconciled: bool,
 }
 
 pub struct Driver<'a, 'b> {
@@ -59,10 +62,13 @@ impl<'a> Driver<'a, '_> {
             processor.prepare()?;
             let writer = cx.log.writer(group, &plan.positions)?;
             let transaction = Transaction::new(cx, plan, group, writer, processor.waits());
-            let positions = Positions::load(cx, &plan.positions, format!("{group} "))?;
+            let all = Positions::load(cx, &plan.positions, String::new())?;
+            let positions = all.under(&format!("{group} "));
             let mut position: Position = positions.get(POSITION)?.unwrap_or_default();
-            position.saved.clock.reopen();
-            let (task, revision) = (processor.open(vec![(0, position.saved.clone())], 1)?.remove(0), plan.revision());
+            position.saved.clock.ended = false;
+            let (task, revision) =
+                (processor.open(vec![(0, position.saved.clone())], 1, &all)?.remove(0), plan.revision());
+            drop(all);
             let busy = cx.metrics.busy_seconds.with_label_values(&[&plan.pipeline, &plan.stage, &plan.part(group)]);
             let mut driver =
                 Driver { transaction, positions, processor, task, position, revision, began: (0, false), busy };

@@ -1,5 +1,6 @@
 //! The `http` step: a cached, concurrent, rate-limited look-up.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -36,6 +37,8 @@ pub struct Fetch<'a> {
     cached_bytes: usize,
     /// When the rate allows the next request.
     next_request: Instant,
+    /// When the API has asked to be called again.
+    not_before: Cell<Option<Instant>>,
 }
 
 impl<'a> Fetch<'a> {
@@ -60,6 +63,7 @@ impl<'a> Fetch<'a> {
             decoder,
             cache: HashMap::default(),
             cached_bytes: 0,
+            not_before: Cell::default(),
             next_request,
         })
     }
@@ -79,13 +83,15 @@ impl<'a> Fetch<'a> {
             answers.iter_mut().for_each(|(url, answer)| *answer = Some(Ok(body(url))));
         }
         let gap = self.spec.per_minute.map_or(Duration::ZERO, |rate| Duration::from_secs(60) / rate as u32);
+        self.cx.stop.sleep(self.not_before.take().map(|time| time - Instant::now()).unwrap_or_default())?;
+        let asked = &self.not_before;
         let (client, next_request, stop) = (&self.client, &mut self.next_request, &self.cx.stop);
         let requests = answers.iter_mut().filter(|(_, answer)| answer.is_none()).map(|(url, answer)| {
             let at = Instant::now().max(*next_request);
             *next_request = at + gap;
             async move {
                 tokio::time::sleep_until(at.into()).await;
-                *answer = Some(if stop.is_set() { Err(Error::Stopped) } else { get(client, url).await }?);
+                *answer = Some(if stop.is_set() { Err(Error::Stopped) } else { get(client, url, asked).await }?);
                 Ok(())
             }
         });
@@ -156,7 +162,8 @@ impl<'a> Fetch<'a> {
     }
 }
 
-async fn get(client: &Client, url: &str) -> Result<Answer> {
+/// `asked` takes the time before which the API wants no further request.
+async fn get(client: &Client, url: &str, asked: &Cell<Option<Instant>>) -> Result<Answer> {
     let mut response = match client.get(url).send().await {
         Err(error) if error.is_builder() => {
             return Ok(Err(format!("the URL is not valid: {}", http::causes(&error.without_url()))));
@@ -166,7 +173,10 @@ async fn get(client: &Client, url: &str) -> Result<Answer> {
     match response.status() {
         StatusCode::NOT_FOUND | StatusCode::NO_CONTENT => return Ok(Ok(NOTHING.into())),
         status if http::blames_request(status) => return Ok(Err(format!("the API answered {status}"))),
-        status if !status.is_success() => return Err(Error::Fault(format!("the API answered {status}"))),
+        status if !status.is_success() => {
+            asked.set(http::retry_after(&response));
+            return Err(Error::Fault(format!("the API answered {status}")));
+        }
         _ => {}
     }
     let mut body = Vec::new();

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, BinaryArray, Int64Array, RecordBatch, StringArray};
+use arrow::array::{Array, ArrayRef, AsArray, BinaryArray, Int64Array, RecordBatch, StringArray};
 use arrow::datatypes::Int64Type;
 use serde::{Deserialize, Serialize};
 use tailrace_engine::plan::Link;
 use tailrace_engine::time::{Frontier, Lane, Progress};
-use tailrace_engine::{Cause, Outcome, Rejection, Rows, Tag, stable};
-use tailrace_kafka::LARGEST_MESSAGE;
+use tailrace_engine::{Rows, Tag, stable};
 
+use super::pieces;
+use super::stamps::{Notice, Stamper};
 use super::transaction::Out;
 use crate::Result;
 use crate::format::frame::{self, narrow, widen};
@@ -27,73 +28,74 @@ enum Head {
         origins: bool,
         /// As [`Tally::born`](crate::metrics::Tally::born).
         born: Option<i64>,
+        /// One more column, the last, holds each row's stamp.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        stamps: bool,
     },
     Progress {
         side: u8,
         lane: u32,
         lanes: u32,
         progress: Progress,
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        anew: bool,
     },
 }
 
-/// Passes the rows on, except for any that is too large for a message.
-pub fn send(link: &Link, rows: &Rows, records: &Records, out: &mut dyn Out) -> Result<Outcome> {
-    let head = Head::Rows { side: link.side, origins: link.by.is_none(), born: out.tally().born };
-    let (mut sent, mut parts) = (rows.clone(), Vec::new());
+pub fn send(link: &Link, lane: Lane, rows: &Rows, records: &Records, out: &mut dyn Out) -> Result<()> {
+    let (mut sent, mut parts, mut stamps) = (rows.clone(), Vec::new(), false);
+    let count = out.partitions(&link.topic)?;
     match &link.by {
         None => {
             sent.batch = widen(&rows.batch, origins(rows, records))?;
+            let mut stamper =
+                Stamper::new(&Notice::new("", lane, count, Progress::default()), records.partition, false);
+            let record = |tag: &Tag| tag.record.map(|record| &records.meta[record as usize]);
+            let lanes: StringArray = rows.tags.iter().map(|tag| stamper.stamp(tag, record(tag))).collect();
+            stamps = lanes.null_count() < lanes.len();
+            if stamps {
+                sent.batch = widen(&sent.batch, [("_stamp", Arc::new(lanes))])?;
+            }
             parts.push((records.partition, (0..rows.len() as u32).collect()));
         }
         Some(by) => {
             let keys: Vec<ArrayRef> = by.iter().map(|&column| rows.batch.column(column).clone()).collect();
-            let count = out.partitions(&link.topic)?;
             parts = (0..count).map(|partition| (partition, Vec::new())).collect();
             for (partition, row) in stable::partitions(&keys, rows.len(), count)?.into_iter().zip(0..) {
                 parts[partition as usize].1.push(row);
             }
         }
     }
-    let mut rejected = Vec::new();
+    let head = Head::Rows { side: link.side, origins: link.by.is_none(), born: out.tally().born, stamps };
     for (partition, positions) in parts.iter().filter(|(_, positions)| !positions.is_empty()) {
         let mut waiting = Vec::from_iter(positions.chunks(link.most_rows.unwrap_or(usize::MAX)).rev());
         while let Some(positions) = waiting.pop() {
             let message = frame::encode(&head, Some(&sent.clone().keep(positions)?))?;
             match positions {
-                [row] if message.len() > LARGEST_MESSAGE - 1024 => {
-                    rejected.push(Rejection {
-                        row: *row,
-                        cause: Cause::Refused,
-                        reason: "the row is larger than 8 MiB".into(),
-                    });
-                }
                 [_, _, ..] if message.len() > USUAL_MESSAGE => {
                     waiting.extend(positions.chunks(positions.len().div_ceil(message.len() / USUAL_MESSAGE + 1)).rev());
                 }
                 _ => {
                     out.tally().bytes_out += if link.by.is_none() { message.len() } else { 0 };
-                    out.send(&Message::new(&link.topic, *partition, &message))?;
+                    pieces::send(&link.topic, *partition, Lane { side: link.side, ..lane }, &message, out)?;
                 }
             }
         }
     }
-    if rejected.is_empty() {
-        return Ok(rows.clone().into());
-    }
-    let kept: Vec<u32> = (0..rows.len() as u32).filter(|row| rejected.iter().all(|other| other.row != *row)).collect();
-    Ok(Outcome { rows: rows.clone().keep(&kept)?, rejected })
+    Ok(())
 }
 
 /// One row that has arrived, as a message again.
 pub fn single(batch: RecordBatch, tag: Tag, records: &Records) -> Result<Vec<u8>> {
     let mut rows = Rows { batch, tags: vec![tag] };
     rows.batch = widen(&rows.batch, origins(&rows, records))?;
-    frame::encode(&Head::Rows { side: 0, origins: true, born: None }, Some(&rows))
+    frame::encode(&Head::Rows { side: 0, origins: true, born: None, stamps: false }, Some(&rows))
 }
 
 /// The rows in a message, if it has any.
 pub fn rows_in(message: &[u8]) -> Result<Option<Rows>> {
     Ok(match frame::decode(message)? {
+        (Head::Rows { stamps: true, .. }, Some(rows)) => Some(Rows { batch: narrow::<5>(&rows.batch)?.0, ..rows }),
         (Head::Rows { origins: true, .. }, Some(rows)) => Some(Rows { batch: narrow::<4>(&rows.batch)?.0, ..rows }),
         (_, rows) => rows,
     })
@@ -112,8 +114,10 @@ fn origins(rows: &Rows, records: &Records) -> [(&'static str, ArrayRef); 4] {
 
 /// Tells every partition how far this writer has come.
 pub fn tell(link: &Link, lane: Lane, progress: Progress, out: &mut dyn Out) -> Result<()> {
-    let message =
-        frame::encode(&Head::Progress { side: link.side, lane: lane.index, lanes: lane.count, progress }, None)?;
+    let message = frame::encode(
+        &Head::Progress { side: link.side, lane: lane.index, lanes: lane.count, progress, anew: lane.anew },
+        None,
+    )?;
     (0..out.partitions(&link.topic)?)
         .try_for_each(|partition| out.send(&Message::new(&link.topic, partition, &message)))
 }
@@ -131,13 +135,24 @@ pub fn receive(messages: &Records, typed: bool, frontier: &mut Frontier, out: &m
     let mut sides: [(Vec<Rows>, Vec<Meta>, bool); 2] = Default::default();
     for (message, meta) in messages.meta.iter().enumerate() {
         match frame::decode(messages.payload(message).unwrap_or_default())? {
-            (Head::Progress { side, lane, lanes, progress }, _) => {
-                frontier.update(Lane { side, index: lane, count: lanes }, progress)
+            (Head::Progress { side, lane, lanes, progress, anew }, _) => {
+                frontier.update(Lane { side, index: lane, count: lanes, anew }, progress)
             }
-            (Head::Rows { side: side @ 0..=1, origins, born }, Some(rows)) => {
+            (Head::Rows { side: side @ 0..=1, origins, born, stamps }, Some(mut rows)) => {
                 out.tally().include(born);
                 let (parts, metas, has_origins) = &mut sides[usize::from(side)];
-                metas.extend(std::iter::repeat_n(meta.clone(), rows.len()));
+                if stamps {
+                    let (batch, [stamps]) = narrow(&rows.batch)?;
+                    metas.extend(
+                        stamps
+                            .as_string::<i32>()
+                            .iter()
+                            .map(|stamp| Meta { stamp: stamp.map(Arc::from), ..meta.clone() }),
+                    );
+                    rows.batch = batch;
+                } else {
+                    metas.extend(std::iter::repeat_n(meta.clone(), rows.len()));
+                }
                 parts.push(rows);
                 *has_origins = origins;
             }

@@ -5,18 +5,20 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use prometheus::Counter;
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tailrace_engine::plan::{History, StagePlan, Start};
 use tailrace_kafka::Report;
 
+use super::handler::{Handler, Intake};
 use super::meter::Meter;
+use super::pieces::Joiner;
 use super::positions::Positions;
-use super::redrive::{Again, Redriver};
+use super::redrive::Redriver;
 use super::seal::unseal;
-use super::start::{Beginning, Starter};
+use super::stamps::{Hearing, Listener};
+use super::start::{Beginning, Identity, Position, Starter};
 use super::transaction::{Out, Transaction};
 use super::trimmer::Trimmer;
-use crate::log::{Event, Fetched, Member, Records};
+use crate::log::{Event, Fetched, Member};
 use crate::{Context, Error, Result, now};
 
 /// How long the log's word on a silent partition holds.
@@ -24,74 +26,6 @@ const RECHECK: Duration = Duration::from_millis(500);
 
 /// A member that keeps up commits no more often than this, which spares the broker.
 const PACE: Duration = Duration::from_millis(10);
-
-/// How things stand with a partition's input.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Intake {
-    Reading,
-    CaughtUp,
-    Ended,
-}
-
-/// What a member does with its records: run steps, or feed a sink.
-pub trait Handler {
-    /// What it holds for one partition.
-    type Task;
-    /// The part of that which is stored with the position.
-    type Saved: Default + Serialize + DeserializeOwned;
-
-    /// The most records that it takes at once.
-    fn batch(&self) -> usize {
-        8192
-    }
-
-    /// Whether it may wait long for others while it processes.
-    fn waits(&self) -> bool {
-        false
-    }
-
-    /// Gets ready, before the member joins its group.
-    fn prepare(&mut self) -> Result<()> {
-        Ok(())
-    }
-
-    /// `count` is the number of partitions of the input.
-    fn open(&mut self, saved: Vec<(u32, Self::Saved)>, count: u32) -> Result<Vec<Self::Task>>;
-
-    /// Tells how many rows the records held.
-    fn process(&mut self, task: &mut Self::Task, records: &Records, out: &mut dyn Out) -> Result<usize>;
-
-    /// Takes the records of dead letters. It must not commit.
-    fn redo(&mut self, task: &mut Self::Task, again: Again, out: &mut dyn Out) -> Result<()>;
-
-    /// As [`Report::slowest`].
-    fn slowest(&mut self) -> Option<u16> {
-        None
-    }
-
-    /// Lets time pass. Tells whether it has done all that is due.
-    fn turn(&mut self, _task: &mut Self::Task, _intake: Intake, _out: &mut dyn Out) -> Result<bool> {
-        Ok(true)
-    }
-
-    /// The time by the clock at which the partition has something to do even without input.
-    fn deadline(&self, _task: &Self::Task) -> Option<i64> {
-        None
-    }
-
-    /// Catches up with what is the same for all partitions.
-    fn refresh(&mut self, _out: &mut dyn Out) -> Result<()> {
-        Ok(())
-    }
-
-    /// Writes all that belongs in the transaction.
-    fn flush(&mut self, task: &mut Self::Task, out: &mut dyn Out) -> Result<Self::Saved>;
-
-    /// May commit transactions of its own.
-    fn committed(&mut self, _task: &mut Self::Task, _out: &mut dyn Out) -> Result<()> {
-        Ok(())
-    }
-}
 
 #[derive(Clone, Copy)]
 pub struct Subscription<'a> {
@@ -101,12 +35,8 @@ pub struct Subscription<'a> {
     pub history: Option<&'a History>,
     /// Whether the topic was made for this reader, and can never have another.
     pub is_own: bool,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Position<T> {
-    offset: i64,
-    saved: T,
+    /// Whether its messages may come in [`pieces`](super::pieces).
+    pub is_link: bool,
 }
 
 struct Slot<T> {
@@ -119,6 +49,8 @@ struct Slot<T> {
     deadline: Option<i64>,
     /// When the log was last asked whether the partition has more, and what it said.
     behind: Option<(Instant, bool)>,
+    joiner: Joiner,
+    hearing: Hearing,
 }
 
 struct Session<'a, H: Handler> {
@@ -133,6 +65,8 @@ struct Session<'a, H: Handler> {
     busy: Counter,
     /// For as long as dead letters go through again.
     redriver: Option<Redriver<'a>>,
+    identity: Option<Identity>,
+    listener: Option<Listener>,
 }
 
 pub fn run<H: Handler>(cx: &Context, plan: &StagePlan, subscription: &Subscription, handler: &mut H) -> Result<()> {
@@ -142,6 +76,7 @@ pub fn run<H: Handler>(cx: &Context, plan: &StagePlan, subscription: &Subscripti
         handler.prepare()?;
         let member = cx.log.join(group, &cx.options.member, topic)?;
         let transaction = Transaction::new(cx, plan, group, member, handler.waits());
+        let watermarks = handler.watermarks().filter(|_| cx.log.is_durable());
         let mut session = Session {
             subscription,
             handler,
@@ -152,6 +87,8 @@ pub fn run<H: Handler>(cx: &Context, plan: &StagePlan, subscription: &Subscripti
             meter: Meter::default(),
             busy: cx.metrics.busy_seconds.with_label_values(&[&plan.pipeline, &plan.stage, &plan.part(group)]),
             redriver: None,
+            identity: Identity::of(cx, topic, &plan.positions)?,
+            listener: watermarks.map(|topic| Listener::new(cx, group, &topic)).transpose()?,
         };
         let result = session.work();
         if !matches!(result, Err(Error::Fault(_))) {
@@ -231,14 +168,22 @@ impl<H: Handler> Session<'_, H> {
         self.handler.refresh(&mut self.transaction)?;
         fetched.into_iter().try_for_each(|fetched| self.process(fetched))?;
         let mut settled = !self.redrive()?;
+        if let Some(listener) = &mut self.listener {
+            let partitions = self.slots.iter_mut().map(|(partition, slot)| (*partition, &mut slot.hearing));
+            listener.listen(self.transaction.cx, self.subscription.topic, partitions)?;
+        }
         for (&partition, slot) in &mut self.slots {
+            if let Some(notices) = slot.beginning.is_none().then(|| slot.hearing.due(slot.offset)).flatten() {
+                notices.for_each(|(written, notice)| self.handler.tell(&mut slot.task, &notice, written));
+                self.transaction.touch();
+            }
             let mut intake = if ended { Intake::Ended } else { slot.intake };
             // Its records may have come while this member was busy or stopped, and that is no silence.
             let soon = now() + RECHECK.as_micros() as i64;
             if intake == Intake::CaughtUp && self.handler.deadline(&slot.task).is_some_and(|due| due < soon) {
                 if slot.behind.is_none_or(|(asked, _)| asked.elapsed() > RECHECK) {
-                    let (_, end) = self.transaction.cx.log.bounds(self.subscription.topic, partition)?;
-                    slot.behind = Some((Instant::now(), end > slot.offset));
+                    let bounds = self.transaction.cx.log.bounds(self.subscription.topic, partition);
+                    slot.behind = Some((Instant::now(), !bounds.is_ok_and(|(_, end)| end <= slot.offset)));
                 }
                 intake = if matches!(slot.behind, Some((_, true))) { Intake::Reading } else { intake };
             }
@@ -273,9 +218,10 @@ impl<H: Handler> Session<'_, H> {
 
     fn process(&mut self, Fetched { records, next, at_end }: Fetched) -> Result<()> {
         let Some(slot) = self.slots.get_mut(&records.partition) else { return Ok(()) };
+        let Transaction { cx, plan, .. } = self.transaction;
+        let records = unseal(&cx.options.keys, plan, self.subscription.topic, records)?;
+        let (records, next) = if self.subscription.is_link { slot.joiner.join(records, next) } else { (records, next) };
         if !records.is_empty() {
-            let Transaction { cx, plan, .. } = self.transaction;
-            let records = unseal(&cx.options.keys, plan, self.subscription.topic, records)?;
             self.load += records.len();
             self.meter.fresh.records += self.handler.process(&mut slot.task, &records, &mut self.transaction)? as f32;
         }
@@ -295,15 +241,16 @@ impl<H: Handler> Session<'_, H> {
         let (memory, slowest) = (self.transaction.cx.metrics.memory.get() as f32, self.handler.slowest());
         let report = Report { memory, slowest, ..self.meter.report(Instant::now()) };
         for (&partition, slot) in &mut self.slots {
-            let position =
-                Position { offset: slot.offset, saved: self.handler.flush(&mut slot.task, &mut self.transaction)? };
+            let saved = self.handler.flush(&mut slot.task, &mut self.transaction)?;
+            let position = Position { offset: slot.offset, saved, identity: self.identity.clone() };
             if let Some(positions) = self.positions.as_mut().filter(|_| self.transaction.cx.log.keeps_state()) {
                 positions.set(&mut self.transaction, &partition.to_string(), &position)?;
             }
             slot.deadline = self.handler.deadline(&slot.task);
             // A stage does not go to sleep over its dead letters.
             let deadline = self.redriver.as_ref().map(|_| 0).or(slot.deadline);
-            self.transaction.writer.mark(partition, slot.offset.max(0), Report { deadline, ..report });
+            let watermarks = self.listener.as_ref().map(|_| slot.hearing.offset);
+            self.transaction.writer.mark(partition, slot.offset.max(0), Report { deadline, watermarks, ..report });
         }
         self.transaction.commit()?;
         self.load = 0;
@@ -316,25 +263,33 @@ impl<H: Handler> Session<'_, H> {
         let (cx, Subscription { group, topic, .. }) = (self.transaction.cx, *self.subscription);
         if !partitions.is_empty() {
             let prefix = format!("{}{group} ", tailrace_kafka::position_prefix(topic));
-            let (positions, count) =
-                (Positions::load(cx, &self.transaction.plan.positions, prefix)?, cx.log.partitions(topic)?);
+            let all = Positions::load(cx, &self.transaction.plan.positions, String::new())?;
+            let (positions, count) = (all.under(&prefix), cx.log.partitions(topic)?);
+            let committed = self.transaction.writer.committed(partitions)?;
             let (mut starts, mut saved) = (Vec::new(), Vec::new());
             for &partition in partitions {
                 let position: Option<Position<H::Saved>> = positions.get(&partition.to_string())?;
-                starts.push((partition, position.as_ref().map(|position| position.offset)));
+                starts
+                    .push((partition, position.as_ref().map(|position| (position.offset, position.identity.clone()))));
                 saved.push((partition, position.map(|position| position.saved).unwrap_or_default()));
             }
             // Nothing is sent before the restore is over, or the transaction could time out meanwhile.
-            let tasks = self.handler.open(saved, count)?;
-            let mut starter = Starter { cx, subscription: *self.subscription, positions, count, recall: None };
-            for (&(partition, stored), task) in starts.iter().zip(tasks) {
+            let (tasks, identity) = (self.handler.open(saved, count, &all)?, self.identity.clone());
+            let mut starter =
+                Starter { cx, subscription: *self.subscription, positions, count, recall: None, identity, committed };
+            for ((partition, stored), mut task) in starts.into_iter().zip(tasks) {
                 let beginning = starter.start(partition, stored, &mut self.transaction)?;
+                if beginning.anew {
+                    self.handler.start_anew(&mut task);
+                }
                 let offset = beginning.backlog.as_ref().map_or(beginning.offset, |backlog| backlog.from);
                 if let (None, Some(letter)) = (&beginning.backlog, &beginning.loss) {
                     self.transaction.dead_letter(letter)?;
                 }
                 let (beginning, intake) = (Some(beginning).filter(|b| b.backlog.is_some()), Intake::Reading);
-                self.slots.insert(partition, Slot { task, offset, beginning, intake, deadline: None, behind: None });
+                let (deadline, behind, joiner, hearing) = Default::default();
+                self.slots
+                    .insert(partition, Slot { task, offset, beginning, intake, deadline, behind, joiner, hearing });
             }
             self.positions = Some(starter.positions);
             tracing::debug!(group, ?partitions, "restored in {:.2?}", began.elapsed());
@@ -355,7 +310,7 @@ impl<H: Handler> Session<'_, H> {
     fn recall(&mut self) -> Result<Vec<Fetched>> {
         let mut fetched = Vec::new();
         for (&partition, slot) in &mut self.slots {
-            let Some(Beginning { backlog: Some(backlog), offset, loss }) = &mut slot.beginning else { continue };
+            let Some(Beginning { backlog: Some(backlog), offset, loss, .. }) = &mut slot.beginning else { continue };
             if let Some(next) = backlog.next(self.transaction.cx, self.handler.batch())? {
                 fetched.push(next);
                 continue;

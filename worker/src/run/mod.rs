@@ -7,18 +7,21 @@ mod changelog;
 pub mod driver;
 mod exec;
 mod fetch;
+pub mod handler;
 pub mod journal;
 pub mod letter;
 pub mod link;
 pub mod member;
 mod meter;
 mod output;
-mod positions;
+mod pieces;
+pub mod positions;
 mod recall;
 pub mod redrive;
 mod rejects;
 mod runs;
 mod seal;
+mod stamps;
 mod start;
 mod stopwatch;
 mod tables;
@@ -130,5 +133,5 @@ fn run_segment(cx: &Context, plan: &StagePlan, segment: &Segment, uploads: Optio
     };
     let (group, history, is_own) =
         (&segment.group, segment.input.history(), matches!(segment.input, Input::Link { .. }));
-    member::run(cx, plan, &Subscription { group, topic, start, history, is_own }, &mut processor)
+    member::run(cx, plan, &Subscription { group, topic, start, history, is_own, is_link: is_own }, &mut processor)
 }

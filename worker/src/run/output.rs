@@ -9,6 +9,8 @@ use tailrace_engine::plan::{Changes, DELETED, LARGEST_RECORD, Output, OutputKind
 use tailrace_engine::{Cause, Outcome, Rows};
 use tailrace_kafka::Rules;
 
+use super::stamps::Stamper;
+use super::task::Task;
 use super::transaction::Out;
 use crate::format::{Encoder, KeyEncoder, WireEncoder, frame::widen, row_json};
 use crate::log::{File, Headers, Message, Meta, Records};
@@ -21,7 +23,7 @@ pub struct RowWriter<'a> {
     plan: &'a Output,
     /// Whether it gets records before they are decoded.
     raw: bool,
-    /// Whether a row without a key of its own keeps that of its message, which may hold a protected value.
+    /// Whether a row without a key of its own keeps that of its message, which may hold a value that is dropped or protected.
     inherits_key: bool,
     /// The last file, without what its rows no longer need.
     file: Option<Arc<File>>,
@@ -31,7 +33,11 @@ pub struct RowWriter<'a> {
 
 impl<'a> RowWriter<'a> {
     pub fn new(plan: &'a Output, raw: bool, sealed: bool) -> Self {
-        let inherits_key = !sealed || plan.format.is_none() || plan.kind == OutputKind::Delivery;
+        let inherits_key = match plan.kind {
+            OutputKind::Dataset => plan.format.is_none(),
+            OutputKind::Kafka => !sealed || plan.format.is_none(),
+            OutputKind::Delivery => true,
+        };
         Self { plan, raw, inherits_key, file: None, rules: Rules::default(), wire: None }
     }
 
@@ -64,7 +70,8 @@ impl<'a> RowWriter<'a> {
 
     /// Passes the rows on. Of an append-only stream it leaves out those that are refused; of a keyed one they go on,
     /// because their removals will.
-    pub fn write(&mut self, rows: &Rows, records: &Records, out: &mut dyn Out) -> Result<Outcome> {
+    pub fn write(&mut self, rows: &Rows, records: &Records, task: &Task, out: &mut dyn Out) -> Result<Outcome> {
+        let mut stamper = Stamper::new(&task.notice(self.plan, out)?, records.partition, self.plan.timed);
         let Output { topic, format, key, kind, changes, headers, .. } = self.plan;
         let mut batch = rows.batch.clone();
         if *kind == OutputKind::Delivery && *changes != Changes::None {
@@ -129,13 +136,17 @@ impl<'a> RowWriter<'a> {
                 continue;
             }
             let partition = (!by_key || key.is_none()).then_some(records.partition);
-            let origin = match record.filter(|_| *kind == OutputKind::Dataset) {
-                Some(record) => Some(self.origin(&records.meta[record], &mut file)),
-                // So the sink knows how long the row has been under way.
-                None if *kind == OutputKind::Delivery => {
-                    born.map(|born| Meta { sequence: Some(born), ..Meta::default() })
+            let origin = match kind {
+                OutputKind::Dataset => {
+                    let meta = record.map(|record| &records.meta[record]);
+                    let origin = meta.map(|meta| self.origin(meta, &mut file)).unwrap_or_default();
+                    Some(Meta { stamp: stamper.stamp(tag, meta), ..origin })
                 }
-                None => (!headers.is_empty()).then(|| Meta { headers: Some(Arc::new(headers)), ..Meta::default() }),
+                // So the sink knows how long the row has been under way.
+                OutputKind::Delivery => born.map(|born| Meta { sequence: Some(born), ..Meta::default() }),
+                OutputKind::Kafka => {
+                    (!headers.is_empty()).then(|| Meta { headers: Some(Arc::new(headers)), ..Meta::default() })
+                }
             };
             bytes += key.map_or(0, <[u8]>::len) + payload.map_or(0, <[u8]>::len);
             out.send(&Message { topic, partition, key, payload, origin: origin.as_ref() })?;

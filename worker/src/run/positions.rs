@@ -17,7 +17,7 @@ struct Stored<T> {
     value: T,
 }
 
-/// The entries whose keys start with one prefix.
+/// The entries whose keys start with one prefix, without that.
 pub struct Positions {
     topic: String,
     prefix: String,
@@ -25,9 +25,10 @@ pub struct Positions {
 }
 
 impl Positions {
+    /// Whoever has written them before must be fenced by now.
     pub fn load(cx: &Context, topic: &str, prefix: String) -> Result<Self> {
         let mut entries = BTreeMap::new();
-        read_all(cx, &mut *cx.log.scan(topic, &[0])?, |records| {
+        read_all(cx, &mut *cx.log.scan_surely(topic, &[0])?, |records| {
             for record in 0..records.len() {
                 let Some(name) = records.key(record).and_then(|key| key.strip_prefix(prefix.as_bytes())) else {
                     continue;
@@ -41,6 +42,12 @@ impl Positions {
             Ok(())
         })?;
         Ok(Self { topic: topic.into(), prefix, entries })
+    }
+
+    pub fn under(&self, prefix: &str) -> Self {
+        let entries =
+            self.entries.iter().filter_map(|(name, value)| Some((name.strip_prefix(prefix)?.into(), value.clone())));
+        Self { topic: self.topic.clone(), prefix: format!("{}{prefix}", self.prefix), entries: entries.collect() }
     }
 
     pub fn get<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {

@@ -39,6 +39,8 @@ pub struct Ticket {
     style: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     headers: Option<Arc<Headers>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stamp: Option<Arc<str>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -93,10 +95,11 @@ pub struct Redriver<'a> {
 
 impl Ticket {
     pub fn new(group: &str, owner: u32, records: &Records, record: usize) -> Option<Self> {
-        let Meta { timestamp, sequence, file, headers, .. } = records.meta[record].clone();
+        let Meta { timestamp, sequence, file, headers, stamp, .. } = records.meta[record].clone();
         let (key, style) = (records.key(record).map(|key| Bytes(key.into())), file.and_then(|file| file.style.clone()));
         let (group, partition) = (group.into(), records.partition);
-        let ticket = Self { group, owner, partition, timestamp, key, sequence, style, headers, ..Self::default() };
+        let ticket =
+            Self { group, owner, partition, timestamp, key, sequence, style, headers, stamp, ..Self::default() };
         // It must fit into a message beside the largest record.
         let headers = ticket.headers.iter().flat_map(|all| all.iter());
         let size: usize = headers.map(|(name, value)| name.len() + value.as_ref().map_or(0, Vec::len) + 2).sum();
@@ -210,6 +213,15 @@ impl<'a> Redriver<'a> {
         let (header, style) = (origin.header.map(String::into_bytes), ticket.style.take());
         let file = origin.file.map(|name| Arc::new(File { name, header, style }));
         let (timestamp, sequence, headers) = (ticket.timestamp, ticket.sequence, ticket.headers.take());
-        Ok(Some((ticket, payload, Meta { offset: origin.offset, timestamp, sequence, file, headers, run: None })))
+        let meta = Meta {
+            offset: origin.offset,
+            timestamp,
+            sequence,
+            file,
+            headers,
+            stamp: ticket.stamp.take(),
+            ..Meta::default()
+        };
+        Ok(Some((ticket, payload, meta)))
     }
 }

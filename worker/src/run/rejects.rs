@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 use tailrace_engine::plan::{Input, LARGEST_RECORD, Op};
-use tailrace_engine::{Cause, Rejection, Rows, Tag};
+use tailrace_engine::{Cause, Outcome, Rejection, Rows, Tag};
 use tailrace_kafka::Bytes;
 
 use super::chain::{Chain, Source};
@@ -31,14 +31,18 @@ impl<'a> Rejects<'a> {
         chain: &Chain,
         step: usize,
         rows: &Rows,
-        rejected: Vec<Rejection>,
+        Outcome { rows: passed, rejected }: &Outcome,
         out: &mut dyn Out,
     ) -> Result<()> {
         if !rejected.is_empty() {
             let mut seen = HashSet::default();
             self.split.extend(rows.tags.iter().filter_map(|tag| tag.record).filter(|record| !seen.insert(*record)));
+            // A row that is late for only some of its windows goes on too.
+            if matches!(chain.segment.steps[step].op, Op::Late(_)) {
+                self.split.extend(passed.tags.iter().filter_map(|tag| tag.record));
+            }
         }
-        for Rejection { row, cause, reason } in rejected {
+        for Rejection { row, cause, reason } in rejected.iter().cloned() {
             let tag = rows.tags[row as usize];
             // A removal fails where the row that it takes back failed, and that is a dead letter already.
             // But it may come too late for a row that was in time.

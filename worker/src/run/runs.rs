@@ -7,9 +7,9 @@ use tailrace_engine::Cause;
 use tailrace_engine::time::show;
 
 use super::driver::Driver;
+use super::handler::Intake;
 use super::journal::{self, Marker};
 use super::letter::Letter;
-use super::member::Intake;
 use super::recall::Recall;
 use super::transaction::Out;
 use crate::format::FileReader;
@@ -72,7 +72,8 @@ impl Driver<'_, '_> {
     pub fn begin(&mut self, run: &Run, atomic: bool) -> Result<()> {
         // What is open so far is no part of it.
         self.commit(Intake::Reading)?;
-        self.began = (self.transaction.letters, self.processor.snapshot_is_first(&self.task));
+        self.task.repeats = self.position.unreconciled;
+        self.began = (self.transaction.letters, self.task.repeats || self.processor.snapshot_is_first(&self.task));
         let (cx, plan) = (self.transaction.cx, self.transaction.plan);
         let mut marker = Marker::new(plan, run, atomic);
         for (topic, history) in plan.compared_tables().filter(|_| self.began.1) {
@@ -96,6 +97,7 @@ impl Driver<'_, '_> {
                 (run.state, run.error) = (RunState::Incomplete, Some(why));
             }
         }
+        self.position.unreconciled = is_first && run.state != RunState::Succeeded;
         self.settle(Intake::Reading)?;
         (run.rejected, run.ended) = ((self.transaction.letters - letters) as i64, Some(moment()));
         self.transaction.end_run(&run, is_first && run.state == RunState::Succeeded)?;

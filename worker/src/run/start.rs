@@ -1,5 +1,6 @@
 //! Where a partition goes on when it is assigned.
 
+use serde::{Deserialize, Serialize};
 use tailrace_engine::Cause;
 use tailrace_engine::plan::Start;
 
@@ -8,7 +9,32 @@ use super::member::Subscription;
 use super::positions::Positions;
 use super::recall::{Backlog, Recall};
 use super::transaction::Out;
-use crate::{Context, Result};
+use crate::{Context, Error, Result};
+
+/// Tells a topic from an earlier one of its name.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Identity {
+    topic: String,
+    /// That of the positions' own topic. Where both have changed, all was copied from another cluster.
+    positions: String,
+}
+
+impl Identity {
+    /// There is none if the brokers give no ids.
+    pub fn of(cx: &Context, topic: &str, positions: &str) -> Result<Option<Self>> {
+        let identity = Self { topic: cx.log.identity(topic)?, positions: cx.log.identity(positions)? };
+        Ok(Some(identity).filter(|identity| identity.topic != tailrace_kafka::NO_IDENTITY))
+    }
+}
+
+/// A partition's last commit.
+#[derive(Serialize, Deserialize)]
+pub struct Position<T> {
+    pub offset: i64,
+    pub saved: T,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub identity: Option<Identity>,
+}
 
 pub struct Starter<'a> {
     pub cx: &'a Context,
@@ -18,6 +44,9 @@ pub struct Starter<'a> {
     pub count: u32,
     /// The dataset's table, once it has been asked for.
     pub recall: Option<Option<Recall>>,
+    pub identity: Option<Identity>,
+    /// The offsets that the group has.
+    pub committed: Vec<(u32, i64)>,
 }
 
 pub struct Beginning {
@@ -27,12 +56,33 @@ pub struct Beginning {
     pub offset: i64,
     /// Says that records before that are gone.
     pub loss: Option<Letter>,
+    /// The topic is another than at the last commit.
+    pub anew: bool,
 }
 
 impl Starter<'_> {
-    pub fn start(&mut self, partition: u32, stored: Option<i64>, out: &mut dyn Out) -> Result<Beginning> {
-        let Subscription { topic, start, history, .. } = self.subscription;
+    /// `position` has the offset of the last commit, and the topic that this is in.
+    pub fn start(
+        &mut self,
+        partition: u32,
+        position: Option<(i64, Option<Identity>)>,
+        out: &mut dyn Out,
+    ) -> Result<Beginning> {
+        let Subscription { group, topic, start, history, .. } = self.subscription;
         let (first, end) = self.cx.log.bounds(topic, partition)?;
+        let stored = position.as_ref().map(|(offset, _)| *offset);
+        if let Some((offset, identity)) = position {
+            if let Some(beginning) = self.go_back(partition, offset, identity, (first, end))? {
+                return Ok(beginning);
+            }
+            if self.committed.iter().any(|&(other, committed)| other == partition && committed > offset.max(0)) {
+                return Err(Error::Fatal(format!(
+                    "the stage's positions have lost their end: the group has read partition {partition} of {topic} \
+             beyond the offset {offset}; compute all again with spec.replay, or delete the group {group} to \
+             read those records a second time"
+                )));
+            }
+        }
         // The archiver may have to wake, and no transaction can be open for that long.
         if let Some(history) = history.filter(|_| self.recall.is_none() && stored.is_none_or(|offset| offset < first)) {
             self.recall = Some(Recall::open(self.cx, topic, history)?);
@@ -50,22 +100,49 @@ impl Starter<'_> {
             // A single offset is the marker of the last transaction.
             offset = backlog.as_ref().map_or(offset, |b| if b.until + 1 == first { first } else { b.until });
         }
-        let reason = match offset {
-            _ if offset < first => {
-                format!("the offsets from {offset} to {} were deleted before they were read", first - 1)
-            }
-            _ if offset > end => {
-                format!("the partition ends at {end}, before the position {offset}; it is read from its start")
-            }
-            _ => return Ok(Beginning { backlog, offset, loss: None }),
-        };
+        let reason = format!("the offsets from {offset} to {} were deleted before they were read", first - 1);
+        let loss = (offset < first).then(|| self.loss(partition, offset, reason));
+        Ok(Beginning { backlog, offset: offset.max(first), loss, anew: false })
+    }
+
+    fn loss(&self, partition: u32, offset: i64, reason: String) -> Letter {
+        let topic = self.subscription.topic;
         tracing::error!(topic, partition, "{reason}");
         let origin = serde_json::json!({"topic": topic, "partition": partition, "offset": offset});
-        Ok(Beginning {
-            backlog,
-            offset: first,
-            loss: Some(Letter { origin, ..Letter::new("source", Cause::Lost, reason) }),
-        })
+        Letter { origin, ..Letter::new("source", Cause::Lost, reason) }
+    }
+
+    /// Where a partition goes on whose position means nothing any more. All brokers must agree on that.
+    fn go_back(
+        &self,
+        partition: u32,
+        offset: i64,
+        then: Option<Identity>,
+        (first, end): (i64, i64),
+    ) -> Result<Option<Beginning>> {
+        let topic = self.subscription.topic;
+        let ids = then.zip(self.identity.as_ref()).filter(|(then, now)| then.positions == now.positions);
+        let former = ids.as_ref().filter(|(then, now)| then.topic != now.topic).map(|(then, _)| &then.topic);
+        if former.is_none() && offset <= end {
+            return Ok(None);
+        }
+        let opinions = self.cx.log.second_opinions(topic, partition);
+        let objects = |(id, end): &(String, i64)| former.map_or(*end >= offset, |former| former == id);
+        if opinions.is_empty() || opinions.iter().any(objects) {
+            return Err(Error::Fault(format!("the brokers disagree on partition {partition} of {topic}")));
+        }
+        let anew = former.is_some() || ids.is_none();
+        let end = opinions.iter().map(|(_, end)| *end).fold(end, i64::max);
+        let reason = match anew {
+            true => format!(
+                "the topic was made anew, and is read from its start; whatever it held from the offset {offset} on is gone"
+            ),
+            false => format!(
+                "the partition has lost its end, and is read on from {end}; what was written anew before that is left out"
+            ),
+        };
+        let loss = Some(self.loss(partition, offset, reason));
+        Ok(Some(Beginning { backlog: None, offset: if anew { first } else { end }, loss, anew }))
     }
 
     /// What `startFrom` meant for each partition when the topic was first read. One that was added since is read whole.

@@ -3,17 +3,18 @@
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
-use tailrace_api::EventTime;
-use tailrace_engine::plan::Input;
+use tailrace_engine::plan::{Input, Op, Output};
 use tailrace_engine::state::{State, Tally};
 use tailrace_engine::step::aggregate::Combiner;
-use tailrace_engine::time::{DAWN, END, Frontier, Lane, Progress, SourceClock};
+use tailrace_engine::time::{DAWN, END, Frontier, Lane, Lanes, Progress};
 
 use super::chain::{Chain, Source, Step};
 use super::changelog::{self, Changelog};
+use super::handler::{Handler, Intake};
 use super::link::{self, Arrival};
-use super::member::{Handler, Intake};
+use super::positions::Positions;
 use super::redrive::Again;
+use super::stamps::Notice;
 use super::transaction::Out;
 use crate::format::Decoder;
 use crate::log::Records;
@@ -22,7 +23,7 @@ use crate::{Context, Result, now};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Saved {
-    pub clock: SourceClock,
+    pub clock: Lanes,
     frontier: Frontier,
 }
 
@@ -30,7 +31,7 @@ pub struct Saved {
 pub enum Local {
     None,
     Combiner(Combiner),
-    State(State, Changelog, Share),
+    State(State, Box<Changelog>, Share),
 }
 
 pub struct Task {
@@ -45,6 +46,15 @@ pub struct Task {
     progress: Progress,
     told: Progress,
     shown: Watermark,
+    /// The snapshot at hand passes on all its rows, also those that have not changed.
+    pub repeats: bool,
+}
+
+impl Task {
+    /// What it has to say to the readers of a topic that it writes.
+    pub fn notice(&self, output: &Output, out: &mut dyn Out) -> Result<Notice> {
+        Ok(Notice::new(&output.writer, self.lane, out.partitions(&output.topic)?, self.progress))
+    }
 }
 
 /// Runs a chain of steps for each partition.
@@ -61,27 +71,16 @@ impl<'a> Processor<'a> {
         Self { cx, chain, rows_in_a_message: if is_link { usize::MAX } else { 1 } }
     }
 
-    /// The settings of the input's own time column.
-    fn timing(&self) -> Option<&EventTime> {
-        self.chain
-            .steps
-            .iter()
-            .find_map(|step| if let Step::Time(timing) = step { Some(timing.settings()) } else { None })
-    }
-
     /// How far the input has come: by its own time column, or else by what its writers say.
     fn input_progress(&self, task: &mut Task, intake: Intake) -> Progress {
-        let timing = self.timing();
         let upstream = match self.chain.segment.input {
             Input::Link { sides, .. } => Some(task.saved.frontier.progress(sides)),
             _ => None,
         };
-        if intake == Intake::Ended || upstream.is_some_and(|upstream| upstream.watermark == END) {
-            task.saved.clock.end();
-        }
-        match (timing, upstream) {
-            (None, Some(upstream)) if !task.saved.clock.has_ended() => upstream,
-            _ => task.saved.clock.progress(timing, now(), intake == Intake::CaughtUp),
+        task.saved.clock.ended |= intake == Intake::Ended || upstream.is_some_and(|upstream| upstream.watermark == END);
+        match (self.chain.segment.timekeeping(), upstream) {
+            (None, Some(upstream)) if !task.saved.clock.ended => upstream,
+            (keeping, _) => task.saved.clock.progress(keeping.unwrap_or_default(), now(), intake == Intake::CaughtUp),
         }
     }
 
@@ -133,6 +132,17 @@ impl<'a> Processor<'a> {
         Ok(Some(tally))
     }
 
+    /// The datasets to which it passes event time on.
+    fn timed_outputs(&self) -> impl Iterator<Item = &Output> {
+        let outputs = self
+            .chain
+            .segment
+            .steps
+            .iter()
+            .filter_map(|step| if let Op::Write(to) = &step.op { Some(to) } else { None });
+        outputs.filter(|output| output.timed && self.cx.log.is_durable())
+    }
+
     fn links(&self) -> impl Iterator<Item = &tailrace_engine::plan::Link> {
         self.chain.steps.iter().filter_map(|step| if let Step::Send(link) = step { Some(*link) } else { None })
     }
@@ -167,18 +177,19 @@ impl Handler for Processor<'_> {
         self.chain.tables.load()
     }
 
-    fn open(&mut self, saved: Vec<(u32, Saved)>, count: u32) -> Result<Vec<Task>> {
+    fn open(&mut self, saved: Vec<(u32, Saved)>, count: u32, positions: &Positions) -> Result<Vec<Task>> {
         let partitions: Vec<u32> = saved.iter().map(|(partition, _)| *partition).collect();
         let task = |(index, saved)| {
             let (progress, told) = Default::default();
-            let (lane, shown) = (Lane { side: 0, index, count }, self.cx.metrics.watermarks.add(self.chain.plan));
-            Task { lane, saved, locals: Vec::new(), applied: DAWN, progress, told, shown }
+            let (lane, shown) =
+                (Lane { side: 0, index, count, anew: false }, self.cx.metrics.watermarks.add(self.chain.plan));
+            Task { lane, saved, locals: Vec::new(), applied: DAWN, progress, told, shown, repeats: false }
         };
         let mut tasks: Vec<Task> = saved.into_iter().map(task).collect();
         for step in &self.chain.steps {
             let locals: Vec<Local> = match step {
                 Step::State(plan, factory, gauges) => {
-                    changelog::restore(self.cx, self.chain.plan, plan, factory, gauges, &partitions)?
+                    changelog::restore(self.cx, self.chain.plan, plan, (factory, gauges), &partitions, positions)?
                 }
                 Step::Combine(aggregate) => partitions.iter().map(|_| Local::Combiner(aggregate.combiner())).collect(),
                 _ => partitions.iter().map(|_| Local::None).collect(),
@@ -195,7 +206,13 @@ impl Handler for Processor<'_> {
         let is_source = self.chain.plan.segments[0].group == segment.group;
         out.tally().bytes_in += if is_source { records.bytes() } else { 0 };
         let mut run = |task: &mut Task, rows: tailrace_engine::Rows, source: Source, out: &mut dyn Out| {
-            task.saved.clock.hear(time);
+            if let Some(keeping) = segment.timekeeping() {
+                let mut last = None;
+                // Rows in a row mostly come by one lane, and without a stamp they all do.
+                for meta in source.records.meta.iter().filter(|meta| last.replace(&meta.stamp) != Some(&meta.stamp)) {
+                    task.saved.clock.hear(meta.stamp(), meta.timestamp, keeping, time);
+                }
+            }
             let count = rows.len();
             out.tally().records_in += if is_source { count } else { 0 };
             self.chain.run(0, rows, source, task, out).map(|()| count)
@@ -235,14 +252,28 @@ impl Handler for Processor<'_> {
         }
         let settled = task.applied >= input.watermark;
         (task.progress.idle, task.progress.relayed) = (input.idle && settled, input.relayed);
-        if task.progress != task.told && self.links().next().is_some() {
+        if task.progress != task.told && (self.links().next().is_some() || self.timed_outputs().next().is_some()) {
             out.touch();
         }
         Ok(settled)
     }
 
     fn deadline(&self, task: &Task) -> Option<i64> {
-        task.saved.clock.deadline(self.timing()?, task.progress.idle)
+        task.saved.clock.deadline(self.chain.segment.timekeeping()?, task.progress.idle)
+    }
+
+    fn watermarks(&self) -> Option<String> {
+        self.chain.segment.watermarks()
+    }
+
+    fn tell(&mut self, task: &mut Task, notice: &Notice, written: i64) {
+        if let Some((lane, keeping)) = notice.lane(task.lane.index).zip(self.chain.segment.timekeeping()) {
+            task.saved.clock.tell(&lane, notice.progress, written, keeping);
+        }
+    }
+
+    fn start_anew(&mut self, task: &mut Task) {
+        task.lane.anew = true;
     }
 
     fn refresh(&mut self, out: &mut dyn Out) -> Result<()> {
@@ -272,9 +303,10 @@ impl Handler for Processor<'_> {
             }
         }
         // After all rows, so that no reader closes a window that one of them belongs to.
-        if task.progress != task.told {
-            task.told = task.progress;
+        if task.progress != task.told || task.lane.anew {
             self.links().try_for_each(|to| link::tell(to, task.lane, task.progress, out))?;
+            self.timed_outputs().try_for_each(|to| task.notice(to, out)?.send(to, out))?;
+            (task.told, task.lane.anew) = (task.progress, false);
         }
         Ok(task.saved.clone())
     }

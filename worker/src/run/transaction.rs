@@ -13,6 +13,9 @@ use crate::log::{Message, Meta, Writer};
 use crate::metrics::Tally;
 use crate::{Context, Result, now};
 
+/// A member keeps a copy of its transaction, so one of so many bytes is due.
+const LARGE: usize = 32 << 20;
+
 /// A message that is sent later.
 pub struct Held {
     pub topic: String,
@@ -41,6 +44,7 @@ struct Pending {
     letters: Vec<(Cause, Vec<u8>)>,
     shown: Vec<(String, Vec<u8>, bool)>,
     held: Vec<Held>,
+    bytes: usize,
 }
 
 /// Its writer is a plain one for a driver, and a member for a worker.
@@ -83,7 +87,8 @@ impl<'a, W: Writer + ?Sized> Transaction<'a, W> {
     }
 
     pub fn is_due(&self) -> bool {
-        self.pending.since.is_some_and(|since| since.elapsed() >= self.plan.commit_interval.0)
+        self.pending.bytes > LARGE
+            || self.pending.since.is_some_and(|since| since.elapsed() >= self.plan.commit_interval.0)
     }
 
     fn pass_on(&mut self, message: &Message) -> Result<()> {
@@ -132,6 +137,7 @@ impl<W: Writer + ?Sized> Out for Transaction<'_, W> {
 
     fn send(&mut self, message: &Message) -> Result<()> {
         self.touch();
+        self.pending.bytes += message.payload.map_or(0, <[u8]>::len) + size_of::<Held>();
         let sealed = seal(&self.cx.options.keys, self.plan, message)?;
         self.mark(&sealed.as_ref().map_or(*message, Held::message))
     }

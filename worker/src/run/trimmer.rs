@@ -15,17 +15,35 @@ pub struct Trimmer<'a> {
     looked: Instant,
     /// For each partition: how far it was committed then, and how far it is trimmed.
     partitions: BTreeMap<u32, (i64, i64)>,
-    /// A broker answers only once its followers have trimmed too, which records must not wait for.
-    trimming: Option<JoinHandle<()>>,
+    trimming: Trimming,
+}
+
+/// A broker answers only once its followers have trimmed too, which records must not wait for.
+#[derive(Default)]
+pub struct Trimming(Option<JoinHandle<()>>);
+
+impl Trimming {
+    /// Deletes the records of each partition before its offset.
+    pub fn start(cx: &Context, topic: &str, due: Vec<(u32, i64)>) -> Self {
+        let (log, topic) = (cx.log.clone(), topic.to_owned());
+        Self((!due.is_empty()).then(|| {
+            std::thread::spawn(move || {
+                for error in due.into_iter().filter_map(|(partition, before)| log.trim(&topic, partition, before).err())
+                {
+                    tracing::warn!("cannot trim {topic}, which so takes more disk: {error}");
+                }
+            })
+        }))
+    }
 }
 
 impl<'a> Trimmer<'a> {
     pub fn new(topic: &'a str) -> Self {
-        Self { topic, looked: Instant::now(), partitions: BTreeMap::new(), trimming: None }
+        Self { topic, looked: Instant::now(), partitions: BTreeMap::new(), trimming: Trimming::default() }
     }
 
     pub fn trim_if_due(&mut self, cx: &Context, committed: impl Iterator<Item = (u32, i64)>) {
-        if self.looked.elapsed() < EVERY || self.trimming.as_ref().is_some_and(|thread| !thread.is_finished()) {
+        if self.looked.elapsed() < EVERY || self.trimming.0.as_ref().is_some_and(|thread| !thread.is_finished()) {
             return;
         }
         self.looked = Instant::now();
@@ -38,21 +56,17 @@ impl<'a> Trimmer<'a> {
                 due.push((partition, before));
             }
         }
-        let (log, topic) = (cx.log.clone(), self.topic.to_owned());
-        self.trimming = (!due.is_empty()).then(|| {
-            std::thread::spawn(move || {
-                for error in due.into_iter().filter_map(|(partition, before)| log.trim(&topic, partition, before).err())
-                {
-                    tracing::warn!("cannot trim {topic}, which so takes more disk: {error}");
-                }
-            })
-        });
+        self.trimming = Trimming::start(cx, self.topic, due);
     }
 }
 
 /// An edit may replace the topic once its reader has stopped, and the offsets would then mean other records.
-impl Drop for Trimmer<'_> {
+impl Drop for Trimming {
     fn drop(&mut self) {
-        let _ = self.trimming.take().map(JoinHandle::join);
+        // A stage that has lost a broker should not wait for it here.
+        let began = Instant::now();
+        while self.0.as_ref().is_some_and(|thread| !thread.is_finished()) && began.elapsed() < Duration::from_secs(1) {
+            std::thread::sleep(Duration::from_millis(1));
+        }
     }
 }

@@ -18,8 +18,10 @@ use tailrace_engine::Rejection;
 use tailrace_engine::plan::{Changes, Delivery, Op, StagePlan, Start, Target};
 
 use crate::log::{Message, Records};
+use crate::run::handler::Handler;
 use crate::run::letter::Letter;
-use crate::run::member::{self, Handler, Subscription};
+use crate::run::member::{self, Subscription};
+use crate::run::positions::Positions;
 use crate::run::redrive::{Again, Ticket};
 use crate::run::transaction::Out;
 use crate::{Context, Result, now};
@@ -51,7 +53,7 @@ trait Sink {
         8192
     }
 
-    /// Called when a partition is assigned. What it sets in `saved` is committed before any row comes.
+    /// Called when a partition is assigned, the first time without an epoch. What it sets in `saved` is committed before any row comes.
     fn open(&mut self, _saved: &mut Saved) -> Result<()> {
         Ok(())
     }
@@ -69,13 +71,13 @@ struct Feeder<'a> {
 }
 
 pub fn deliver(cx: &Context, plan: &StagePlan, delivery: &Delivery) -> Result<()> {
-    let Delivery { group, topic, target } = delivery;
+    let Delivery { group, topic, target, .. } = delivery;
     let sink: Box<dyn Sink> = match target {
         Target::Log => Box::new(log::LogSink),
         Target::File { path, header, json } => Box::new(file::FileSink::new(cx, path, header.as_deref(), *json)),
         Target::Webhook(spec) => Box::new(webhook::Webhook::new(cx, topic, spec)?),
-        Target::Postgres(table) => Box::new(sql::SqlSink::new(cx, topic, postgres::Postgres::new(table)?)),
-        Target::Mysql(table) => Box::new(sql::SqlSink::new(cx, topic, mysql::Mysql::new(table)?)),
+        Target::Postgres(table) => Box::new(sql::SqlSink::new(cx, plan, delivery, postgres::Postgres::new(table)?)),
+        Target::Mysql(table) => Box::new(sql::SqlSink::new(cx, plan, delivery, mysql::Mysql::new(table)?)),
         Target::Cassandra(table) => Box::new(cassandra::Cassandra::new(cx, table)?),
     };
     let mut steps = plan.segments.iter().flat_map(|segment| &segment.steps);
@@ -86,7 +88,7 @@ pub fn deliver(cx: &Context, plan: &StagePlan, delivery: &Delivery) -> Result<()
     member::run(
         cx,
         plan,
-        &Subscription { group, topic, start: Start::Earliest, history: None, is_own: true },
+        &Subscription { group, topic, start: Start::Earliest, history: None, is_own: true, is_link: false },
         &mut Feeder { cx, delivery, sink, appends, seconds },
     )
 }
@@ -103,12 +105,10 @@ impl Handler for Feeder<'_> {
         true
     }
 
-    fn open(&mut self, saved: Vec<(u32, Saved)>, _: u32) -> Result<Vec<Saved>> {
+    fn open(&mut self, saved: Vec<(u32, Saved)>, _: u32, _: &Positions) -> Result<Vec<Saved>> {
         let open = |(_, mut saved): (u32, Saved)| {
-            if saved.epoch == 0 {
-                saved.epoch = now();
-            }
-            self.sink.open(&mut saved).map(|()| saved)
+            self.sink.open(&mut saved)?;
+            Ok(Saved { epoch: if saved.epoch == 0 { now() } else { saved.epoch }, ..saved })
         };
         saved.into_iter().map(open).collect()
     }

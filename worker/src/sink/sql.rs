@@ -1,6 +1,8 @@
 //! What makes a SQL database's sink exactly once. Each batch commits with its offset in the database, so a batch that
 //! comes again is passed over, and a former owner of the partition cannot write behind its successor's back.
 
+use tailrace_engine::names::digest;
+use tailrace_engine::plan::{Delivery, StagePlan};
 use tailrace_engine::{Cause, Rejection};
 
 use super::{Refuse, Saved, Sink};
@@ -16,6 +18,11 @@ pub trait Database {
 
     async fn execute(to: &mut Self::Connection, sql: &str) -> Result<()>;
 
+    async fn finds(to: &mut Self::Connection, query: &str) -> Result<bool>;
+
+    /// The quoted names of its table, and of that of offsets.
+    fn tables(&self) -> (&str, &str);
+
     /// Begins a transaction, locks the reader's offset, raises it to `end`, and gives what it was.
     async fn claim(&self, to: &mut Self::Connection, reader: &str, end: i64) -> Result<i64>;
 
@@ -25,14 +32,36 @@ pub trait Database {
 
 pub struct SqlSink<'a, D: Database> {
     cx: &'a Context,
-    topic: &'a str,
+    plan: &'a StagePlan,
+    delivery: &'a Delivery,
     database: D,
     connection: Option<D::Connection>,
 }
 
 impl<'a, D: Database> SqlSink<'a, D> {
-    pub fn new(cx: &'a Context, topic: &'a str, database: D) -> Self {
-        Self { cx, topic, database, connection: None }
+    pub fn new(cx: &'a Context, plan: &'a StagePlan, delivery: &'a Delivery, database: D) -> Self {
+        Self { cx, plan, delivery, database, connection: None }
+    }
+
+    /// Notes among the offsets which life of the stage fills the table. One that starts over, after a replay or as a new
+    /// pipeline, waits until the rows of the last are gone: it would double them, or leave those that it no longer gives.
+    async fn enter(&self, to: &mut D::Connection, life: &str, is_new: bool) -> Result<()> {
+        let (table, offsets) = self.database.tables();
+        let stage = digest(format!("{} {table}", self.plan.positions));
+        let own = format!("{stage} {}", digest(format!("{life} {}", self.plan.generation)));
+        if self.database.claim(to, &own, 1).await? == 0 && is_new && self.delivery.repeats {
+            let earlier =
+                format!("reader LIKE '{stage} %' AND reader <> '{own}' OR reader LIKE '{} %'", self.delivery.topic);
+            if D::finds(to, &format!("SELECT 1 FROM {offsets} WHERE {earlier} LIMIT 1")).await?
+                && D::finds(to, &format!("SELECT 1 FROM {table} LIMIT 1")).await?
+            {
+                return Err(Error::Fault(format!(
+                    "the table {table} has the rows from before this stage started over; empty it, write to another, or \
+                 set spec.allowRepeats to keep them"
+                )));
+            }
+        }
+        D::execute(to, "COMMIT").await
     }
 
     fn take_connection(&mut self) -> Result<D::Connection> {
@@ -61,8 +90,17 @@ impl<'a, D: Database> SqlSink<'a, D> {
 }
 
 impl<D: Database> Sink for SqlSink<'_, D> {
-    fn open(&mut self, _: &mut Saved) -> Result<()> {
-        self.connection = Some(self.take_connection()?);
+    fn open(&mut self, saved: &mut Saved) -> Result<()> {
+        let (cx, _inside) = (self.cx, self.cx.runtime.enter());
+        let mut connection = self.take_connection()?;
+        if cx.log.is_durable() {
+            cx.runtime.block_on(self.enter(
+                &mut connection,
+                &cx.log.identity(&self.plan.positions)?,
+                saved.epoch == 0,
+            ))?;
+        }
+        self.connection = Some(connection);
         Ok(())
     }
 
@@ -70,7 +108,7 @@ impl<D: Database> Sink for SqlSink<'_, D> {
         // A connection closes on the runtime. After a failure it is not put back, so the next attempt has a new one.
         let (runtime, _inside) = (&self.cx.runtime, self.cx.runtime.enter());
         let mut connection = self.take_connection()?;
-        let refused = runtime.block_on(self.write(&mut connection, rows, &saved.reader(self.topic, rows)))?;
+        let refused = runtime.block_on(self.write(&mut connection, rows, &saved.reader(&self.delivery.topic, rows)))?;
         // Dead letters first: once the database has committed, these rows are never looked at again.
         if !refused.is_empty() {
             refuse(refused)?;

@@ -16,6 +16,8 @@ pub struct Webhook<'a> {
     client: Client,
     /// After a fault: the partition, and the offset before which the batch was delivered.
     resume: Option<(u32, i64)>,
+    /// When the server has asked to be called again.
+    not_before: Option<std::time::Instant>,
 }
 
 impl<'a> Webhook<'a> {
@@ -26,7 +28,7 @@ impl<'a> Webhook<'a> {
         if !headers.keys().any(|name| name.eq_ignore_ascii_case("content-type")) {
             headers.insert("Content-Type".into(), "application/json".into());
         }
-        Ok(Self { cx, topic, url, client: http::client(&headers)?, resume: None })
+        Ok(Self { cx, topic, url, client: http::client(&headers)?, resume: None, not_before: None })
     }
 }
 
@@ -40,11 +42,14 @@ impl Sink for Webhook<'_> {
         let done = self.resume.filter(|(partition, _)| *partition == rows.partition).map_or(0, |(_, offset)| offset);
         for (row, meta) in rows.meta.iter().enumerate().filter(|(_, meta)| meta.offset >= done) {
             self.resume = Some((rows.partition, meta.offset));
-            self.cx.stop.sleep(std::time::Duration::ZERO)?;
+            self.cx
+                .stop
+                .sleep(self.not_before.take().map(|time| time - std::time::Instant::now()).unwrap_or_default())?;
             let key = format!("{}-{:x}-{}-{}", digest(self.topic), saved.epoch, rows.partition, meta.offset);
             let request = self.client.post(self.url.clone()).header("Idempotency-Key", key);
             let status = self.cx.runtime.block_on(async {
                 let mut response = request.body(rows.payload(row).unwrap_or_default().to_vec()).send().await?;
+                self.not_before = http::retry_after(&response).filter(|_| !response.status().is_success());
                 // Only a connection whose answer was read can be used again.
                 while let Ok(Some(_)) = response.chunk().await {}
                 Ok(response.status())

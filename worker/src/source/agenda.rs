@@ -8,7 +8,7 @@ use tailrace_engine::schedule::Schedule;
 
 use crate::log::Reader;
 use crate::run::driver::Driver;
-use crate::run::member::Intake;
+use crate::run::handler::Intake;
 use crate::{Error, Result, now};
 
 const NAME: &str = "agenda";

@@ -14,7 +14,7 @@ use super::listing::{Found, Listing, Stamp};
 use super::{begin, decoding, partition_of};
 use crate::format::{FileReader, Unreadable};
 use crate::run::driver::{Driver, Processor};
-use crate::run::member::{Handler, Intake};
+use crate::run::handler::{Handler, Intake};
 use crate::{Context, Error, Result};
 
 /// A larger file is committed in parts, unless it is a snapshot.
@@ -155,7 +155,7 @@ pub fn open(
     decoding: &Decoding,
     plan: Option<&StagePlan>,
 ) -> Result<Result<FileReader, String>> {
-    match begin(&found.name(), found.open(cx)?, decoding, plan.is_some_and(super::needs_records), u64::MAX) {
+    match begin(&found.name(), found.open(cx, decoding.largest)?, decoding, plan.is_some_and(super::needs_records)) {
         Ok(begun) => Ok(Ok(begun)),
         Err(Unreadable::Io(error)) => Err(Error::Fault(format!("cannot read {}: {error}", found.path()))),
         Err(reason) => Ok(Err(format!("{}: {reason}", found.path()))),

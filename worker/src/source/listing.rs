@@ -68,16 +68,16 @@ impl Found {
     }
 
     /// What is not on a disk is spooled first, so that a download which breaks off is never taken for the end.
-    pub fn open(&self, cx: &Context) -> Result<std::fs::File> {
+    pub fn open(&self, cx: &Context, limit: Option<u64>) -> Result<std::fs::File> {
         let spooled = match self {
             Self::Local(path) => {
                 return std::fs::File::open(path)
                     .map_err(|error| Error::Fault(format!("cannot read {}: {error}", self.path())));
             }
-            Self::Url(url) => patiently(cx, web::download(url)),
+            Self::Url(url) => patiently(cx, web::download(url, limit)),
             Self::Object(bucket, about, _) => patiently(cx, async {
                 let (mut spool, mut chunks) =
-                    (Spool::new()?, bucket.get(&about.location).await.map_err(s3_fault)?.into_stream());
+                    (Spool::new(None)?, bucket.get(&about.location).await.map_err(s3_fault)?.into_stream());
                 while let Some(chunk) = chunks.try_next().await.map_err(s3_fault)? {
                     spool.bytes(&chunk)?;
                 }

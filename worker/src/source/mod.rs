@@ -28,15 +28,13 @@ fn needs_records(plan: &StagePlan) -> bool {
     plan.compares() && plan.runs.as_ref().is_some_and(|runs| !runs.allow_empty)
 }
 
-/// `limit` is the most bytes that the file may unpack to.
 fn begin(
     name: &str,
     content: std::fs::File,
     decoding: &Decoding,
     needs_records: bool,
-    limit: u64,
 ) -> Result<FileReader, Unreadable> {
-    let mut reader = FileReader::open(name, content, decoding, limit)?;
+    let mut reader = FileReader::open(name, content, decoding)?;
     if needs_records && !reader.has_more() {
         return Err(Unreadable::Content("the snapshot is empty; set allowEmpty if it may delete all rows".into()));
     }

@@ -108,8 +108,8 @@ fn a_replay_without_the_raw_topics_gives_the_rows_of_a_fresh_run() {
         assert_eq!(rows(&topic).len(), 0);
     }
 
-    let rule = before
-        .replace("least(confirmed, deaths, recovered, active) >= 0", "confirmed >= 50 AND coalesce(deaths, 0) < 5000");
+    let rule =
+        before.replace("least(confirmed, deaths, recovered) >= 0", "confirmed >= 50 AND coalesce(deaths, 0) < 5000");
     desk.write("p.yaml", rule.replace("spec:\n", "spec:\n  replay: {generation: 1}\n"));
     let (running, new) = (deployment.start(), fresh("delivery/countries"));
     assert!(new.len() > 5 && new.len() < old.len(), "the rule changes the result");

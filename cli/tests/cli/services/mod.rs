@@ -6,6 +6,7 @@ mod chaos;
 mod clients;
 mod contract;
 mod databases;
+mod failures;
 mod history;
 mod kafka;
 mod keyed_sinks;

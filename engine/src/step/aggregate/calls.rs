@@ -12,7 +12,7 @@ use datafusion::physical_expr::aggregate::{AggregateFunctionExpr, LoweredAggrega
 use datafusion::physical_expr::expressions::Literal;
 
 use crate::Result;
-use crate::schema::convert;
+use crate::schema::{convert, floats};
 use crate::sql::{self, Physical};
 
 /// A constant is not a column, so `count(*)` costs no memory per row.
@@ -49,11 +49,23 @@ impl Call {
     }
 
     pub fn arguments(&self, inputs: &[ArrayRef], rows: usize) -> Result<Vec<ArrayRef>> {
-        let array = |argument: &Argument| match argument {
-            Argument::Input(input) => Ok(inputs[*input].clone()),
-            Argument::Constant(value) => Ok(value.to_array_of_size(rows)?),
+        let array = |argument: &Argument| -> Result<ArrayRef> {
+            match argument {
+                Argument::Input(input)
+                    if self.function.is_distinct() || self.function.fun().name() == "approx_distinct" =>
+                {
+                    Ok(floats::as_key(&inputs[*input]))
+                }
+                Argument::Input(input) => Ok(inputs[*input].clone()),
+                Argument::Constant(value) => Ok(value.to_array_of_size(rows)?),
+            }
         };
-        self.arguments.iter().map(array).collect()
+        // A changelog may hold times without their zone.
+        self.arguments
+            .iter()
+            .zip(&self.argument_types)
+            .map(|(argument, kind)| convert(&array(argument)?, kind))
+            .collect()
     }
 
     /// Whether it relies on getting its rows in the order of its `ORDER BY`, as `nth_value` does.

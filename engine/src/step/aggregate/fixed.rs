@@ -82,6 +82,15 @@ impl Windows for Separate {
             Windowing::Same { size } if time >= watermark => {
                 join(Extent { start: time + 1 - size, end: time + 1, index: 0 })
             }
+            Windowing::Calendar(calendar) => {
+                let windows = (1..=calendar.cells).map(|nth| calendar.window(time, nth));
+                windows
+                    .filter(|(_, end)| *end > watermark)
+                    .for_each(|(start, end)| join(Extent { start, end, index: 0 }));
+            }
+            Windowing::SameCalendar(calendar) if time >= watermark => {
+                join(Extent { start: calendar.window(time, 1).0, end: time + 1, index: 0 })
+            }
             Windowing::Running => join(Extent::default()),
             _ => {}
         }
@@ -113,13 +122,15 @@ pub struct Shared {
     hop: Hop,
     /// Panes first. Each level has the length of its stretches, and those by their start.
     levels: Vec<(i64, BTreeMap<i64, Keys>)>,
+    /// Panes of the rows that have missed some of their windows: by the end of the first that has them, and their start.
+    stragglers: BTreeMap<(i64, i64), Keys>,
 }
 
 impl Shared {
     pub fn new(hop: Hop) -> Self {
         let longer = |length: &i64| length.checked_mul(16).filter(|length| *length <= hop.size / 2);
         let levels = std::iter::successors(Some(hop.pane()), longer).map(|length| (length, BTreeMap::new())).collect();
-        Self { hop, levels }
+        Self { hop, levels, stragglers: BTreeMap::new() }
     }
 
     /// Visits the fewest stretches that make up a span, in the order of time.
@@ -139,15 +150,19 @@ impl Shared {
 
 impl Windows for Shared {
     fn assign(&mut self, slots: &mut Slots, key: &[u8], time: i64, watermark: i64, joined: &mut Vec<usize>) {
+        if time < watermark && self.hop.next_end(time) <= watermark {
+            let (first, start) = (self.hop.next_end(watermark.min(time + self.hop.size)), self.hop.pane_of(time));
+            if first <= self.hop.last_end(time) {
+                let extent = Extent { start, end: start + self.hop.pane(), index: first - start };
+                joined.push(slot_of(self.stragglers.entry((first, start)).or_default(), slots, key, extent));
+            }
+            return;
+        }
         for (length, stretches) in &mut self.levels {
             let start = time - time.rem_euclid(*length);
             if self.hop.last_end(start) > watermark {
-                joined.push(slot_of(
-                    stretches.entry(start).or_default(),
-                    slots,
-                    key,
-                    Extent { start, end: start + *length, index: 0 },
-                ));
+                let extent = Extent { start, end: start + *length, index: 0 };
+                joined.push(slot_of(stretches.entry(start).or_default(), slots, key, extent));
             }
         }
     }
@@ -159,7 +174,12 @@ impl Windows for Shared {
             self.cover(self.levels.len() - 1, end - self.hop.size, end, &mut |keys| {
                 keys.iter().for_each(|(key, id)| parts.entry(key).or_default().push(*id));
             });
+            for (key, id) in self.stragglers.range(..=(end, i64::MAX)).flat_map(|(_, keys)| keys) {
+                parts.entry(key).or_default().push(*id);
+            }
             closed.due.extend(parts.into_values().map(|slots| Due { slots, extent: self.hop.ending(end) }));
+            let passed = self.stragglers.extract_if(.., |(_, start), _| self.hop.last_end(*start) <= end);
+            closed.spent.extend(passed.flat_map(|(_, keys)| keys.into_values()));
             for (_, stretches) in &mut self.levels {
                 while let Some(first) = stretches.first_entry().filter(|first| self.hop.last_end(*first.key()) <= end) {
                     closed.spent.extend(first.remove().into_values());
@@ -171,13 +191,19 @@ impl Windows for Shared {
     }
 
     fn restore(&mut self, slots: &Slots, id: usize) {
-        let Extent { start, end, .. } = slots[id].extent;
+        let Extent { start, end, index } = slots[id].extent;
+        if index > 0 {
+            self.stragglers.entry((start + index, start)).or_default().insert(slots[id].key.clone(), id);
+            return;
+        }
         for (_, stretches) in self.levels.iter_mut().filter(|(length, _)| *length == end - start) {
             stretches.entry(start).or_default().insert(slots[id].key.clone(), id);
         }
     }
 
     fn next_stop(&self, watermark: i64) -> Option<i64> {
-        self.levels[0].1.first_key_value().map(|(first, _)| self.hop.next_end(watermark.max(*first)))
+        let firsts =
+            self.levels[0].1.keys().take(1).copied().chain(self.stragglers.keys().take(1).map(|(end, _)| end - 1));
+        firsts.min().map(|first| self.hop.next_end(watermark.max(first)))
     }
 }

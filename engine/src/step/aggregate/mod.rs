@@ -26,14 +26,28 @@ use serde::{Deserialize, Serialize};
 use tailrace_api::Window;
 
 use super::Project;
+use super::late::Reach;
 use crate::codec::Codec;
 use crate::schema::{Columns, quoted, timestamp};
 use crate::sql::{self, INPUT, Scope};
 use crate::state::{Factory, Operator};
-use crate::{Clock, Result, Rows, Tag};
+use crate::time::calendar::Calendar;
+use crate::{Clock, Rejection, Result, Rows, Tag};
 use calls::Calls;
 pub use combine::Combiner;
 use fixed::Hop;
+
+/// The windows that rows are the results of.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Grid {
+    /// In microseconds.
+    Size(i64),
+    Calendar(Calendar),
+}
+
+/// With updates or by a calendar, each of a row's windows has a slot of its own. Otherwise they share panes.
+pub const MOST_OPEN_WINDOWS: i64 = 10_000;
 
 /// Lengths are microseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -48,6 +62,8 @@ pub enum Windowing {
     Same {
         size: i64,
     },
+    Calendar(Calendar),
+    SameCalendar(Calendar),
     Session {
         gap: i64,
     },
@@ -59,19 +75,53 @@ pub enum Windowing {
 }
 
 impl Windowing {
-    /// `came_from` is the length of the window that the input rows are results of.
-    pub fn new(window: Option<Window>, timed: bool, came_from: Option<i64>) -> Result<Self> {
+    pub fn new(window: Option<Window>, timed: bool, came_from: Option<Grid>) -> Result<Self> {
         Ok(match window {
             None => Self::Running,
             Some(Window::Count(rows)) => Self::Count { rows, timed },
-            Some(Window::Same) => Self::Same {
-                size: came_from.ok_or("`same` needs rows that are the results of a tumbling or hopping window")?,
+            Some(Window::Same) => match came_from {
+                Some(Grid::Size(size)) => Self::Same { size },
+                Some(Grid::Calendar(calendar)) => Self::SameCalendar(calendar),
+                None => return Err("`same` needs rows that are the results of a tumbling or hopping window".into()),
             },
             Some(_) if !timed => return Err("a window needs event time; set source.time".into()),
             Some(Window::Tumble(size)) => Self::Hop { size: size.micros(), every: size.micros() },
             Some(Window::Hop { size, every }) => Self::Hop { size: size.micros(), every: every.micros() },
             Some(Window::Session(gap)) => Self::Session { gap: gap.micros() },
+            Some(Window::Calendar { size, every, zone }) => match Calendar::new(size, every, &zone)? {
+                calendar if calendar.cells <= MOST_OPEN_WINDOWS => Self::Calendar(calendar),
+                _ => return Err(format!("by a calendar a row can be in at most {MOST_OPEN_WINDOWS} windows").into()),
+            },
         })
+    }
+
+    /// The ends of the first and of the last window that hold a time, where nothing else decides those.
+    pub(crate) fn ends(self, time: i64) -> Option<(i64, i64)> {
+        match self {
+            Self::Hop { size, every } => Some((Hop { size, every }.next_end(time), Hop { size, every }.last_end(time))),
+            Self::Calendar(calendar) => Some(calendar.ends(time)),
+            Self::Same { .. } | Self::SameCalendar(_) => Some((time + 1, time + 1)),
+            Self::Running | Self::Session { .. } | Self::Count { .. } => None,
+        }
+    }
+
+    /// Whether a row is in several.
+    fn overlap(self) -> bool {
+        matches!(self, Self::Hop { size, every } if size > every) || matches!(self, Self::Calendar(by) if by.cells > 1)
+    }
+
+    pub(crate) fn grid(self) -> Option<Grid> {
+        match self {
+            Self::Hop { size, .. } | Self::Same { size } => Some(Grid::Size(size)),
+            Self::Calendar(calendar) | Self::SameCalendar(calendar) => Some(Grid::Calendar(calendar)),
+            Self::Running | Self::Session { .. } | Self::Count { .. } => None,
+        }
+    }
+
+    /// Why a row misses windows that its own partition had left open. That happens after the partition was idle.
+    fn overtaken(self, row: usize, tag: &Tag, watermark: i64) -> Option<Rejection> {
+        let (open_until, _) = self.ends(tag.time.max(tag.watermark)).filter(|_| tag.time < watermark)?;
+        Some(Reach::Window(self).judge(row, tag.time, watermark).filter(|_| open_until <= watermark)?.0)
     }
 }
 
@@ -113,7 +163,8 @@ struct Setup {
 struct Extent {
     start: i64,
     end: i64,
-    /// Of count windows: how many the key has had before.
+    /// Of count windows: how many the key has had before. Of a pane for stragglers: how long after its start the first
+    /// window that has it ends.
     index: i64,
 }
 
@@ -145,7 +196,7 @@ impl Aggregate {
         let window = window_columns(plan);
         let results = Codec::new(keys.types().chain(calls.types()).chain(window.iter().map(|(_, kind)| kind.clone())))?;
         let mut expressions = sql::physicals(&select.expr, select.input.schema())?;
-        let mut columns: Vec<_> = Columns::of(logical.schema().as_arrow())?.iter().collect();
+        let mut columns: Vec<_> = Columns::of(logical.schema().as_arrow())?.iter_zoned().collect();
         let window_at = results.width() - window.len()..results.width();
         expressions.splice(by.len()..by.len(), window_at.map(Project::column));
         columns.splice(by.len()..by.len(), window);

@@ -1,9 +1,11 @@
 //! Session windows: a key's window lasts until it has been silent for a gap. A row between two sessions joins them.
+//!
+//! A key's last closed session is remembered for one more gap, since a row that would have been part of it is late.
 
 use foldhash::HashMap;
 
 use super::Extent;
-use super::slots::{Closed, Slots, Windows};
+use super::slots::{Closed, Due, Slots, Windows};
 use crate::state::{Key, Timers};
 
 struct Open {
@@ -34,6 +36,7 @@ impl Windows for Sessions {
             (first < last).then_some((open, first, last))
         });
         match overlapping {
+            Some((open, first, _)) if slots[open.sessions[first]].extent.end <= watermark => {}
             Some((open, first, last)) => {
                 let id = open.sessions[first];
                 let end = slots[open.sessions[last - 1]].extent.end.max(own.end);
@@ -55,10 +58,16 @@ impl Windows for Sessions {
         while let Some((due, key)) = self.timers.pop(to) {
             let Some(open) = self.keys.get_mut(&key).filter(|open| open.armed == Some(due)) else { continue };
             let over = open.sessions.partition_point(|&id| slots[id].extent.end <= to);
-            open.sessions.drain(..over).for_each(|id| closed.whole(slots, id));
+            let forgotten = open.sessions.last().map(|&last| slots[last].extent.end.saturating_add(self.gap));
+            let kept = usize::from(over > 0 && forgotten > Some(to));
+            open.sessions.drain(..over - kept).for_each(|id| closed.whole(slots, id));
+            for &id in &open.sessions[..kept] {
+                closed.due.push(Due { slots: vec![id], extent: slots[id].extent });
+                closed.emptied.push(id);
+            }
             open.armed = None;
-            match open.sessions.first() {
-                Some(&next) => self.timers.set(&key, &mut open.armed, slots[next].extent.end),
+            match open.sessions.get(kept).map(|&next| slots[next].extent.end).or(forgotten.filter(|_| kept > 0)) {
+                Some(due) => self.timers.set(&key, &mut open.armed, due),
                 None => drop(self.keys.remove(&key)),
             }
         }

@@ -7,9 +7,10 @@ use arrow::array::ArrayRef;
 use foldhash::HashMap;
 
 use super::cells::{Cells, Move};
-use super::windowed::late;
 use super::{Hop, Setup};
 use crate::state::{Emit, Key, Operator};
+use crate::step::late::Reach;
+use crate::time::DAWN;
 use crate::{Outcome, Result, Rows, Tag};
 
 /// Marks a row that takes back an earlier one.
@@ -36,6 +37,8 @@ pub struct Slide {
     groups: Vec<Group>,
     free: Vec<u32>,
     panes: BTreeMap<i64, Vec<Chunk>>,
+    /// Rows that have missed some of their windows: by the end of the first that has them, and their pane.
+    stragglers: BTreeMap<(i64, i64), Vec<Chunk>>,
     /// The panes before this time are in the cells.
     entered: i64,
     cells: Cells,
@@ -67,7 +70,8 @@ impl Chunk {
 impl Slide {
     pub(super) fn new(setup: Arc<Setup>, hop: Hop) -> Self {
         let (cells, panes, ids) = (Cells::new(setup.clone()), BTreeMap::new(), HashMap::default());
-        Self { setup, hop, ids, groups: Vec::new(), free: Vec::new(), panes, entered: i64::MIN, cells, held: 0 }
+        let (groups, free, stragglers) = Default::default();
+        Self { setup, hop, ids, groups, free, panes, stragglers, entered: i64::MIN, cells, held: 0 }
     }
 
     fn hold(&mut self, key: &[u8]) -> u32 {
@@ -95,7 +99,19 @@ impl Slide {
         }
     }
 
+    fn add(&mut self, start: i64, chunk: Chunk) -> Result<()> {
+        if start < self.entered {
+            chunk.apply(&mut self.cells, &mut self.groups, false)?;
+        }
+        self.panes.entry(start).or_default().push(chunk);
+        Ok(())
+    }
+
     fn window(&mut self, end: i64) -> Result<Rows> {
+        while let Some(due) = self.stragglers.first_entry().filter(|first| first.key().0 <= end) {
+            let ((_, start), chunks) = due.remove_entry();
+            chunks.into_iter().try_for_each(|chunk| self.add(start, chunk))?;
+        }
         for chunks in self.panes.range_mut(self.entered.min(end)..end).map(|(_, chunks)| chunks) {
             *chunks = vec![Chunk::join(chunks)?];
             chunks[0].apply(&mut self.cells, &mut self.groups, false)?;
@@ -123,22 +139,25 @@ impl Operator for Slide {
         let width = self.setup.keys.width();
         let keys = self.setup.keys.encode(&rows.columns()[..width])?;
         let inputs = rows.batch.project(&(width..rows.batch.num_columns()).collect::<Vec<_>>())?;
-        let (mut panes, mut rejected) = (BTreeMap::<i64, (Vec<u32>, Vec<u32>)>::new(), Vec::new());
+        let (mut panes, mut rejected) = (BTreeMap::<(i64, i64), (Vec<u32>, Vec<u32>)>::new(), Vec::new());
         for (row, tag) in rows.tags.iter().enumerate() {
-            if self.hop.last_end(tag.time) <= watermark {
-                rejected.push(late(row, tag.time, watermark));
+            let (window, closed) = (self.setup.plan.window, watermark.max(tag.watermark));
+            if self.hop.last_end(tag.time) <= closed {
+                rejected.extend(Reach::Window(window).judge(row, tag.time, closed).map(|(rejection, _)| rejection));
                 continue;
             }
-            let (positions, groups) = panes.entry(self.hop.pane_of(tag.time)).or_default();
+            rejected.extend(window.overtaken(row, tag, watermark));
+            let first = if self.hop.next_end(tag.time) <= closed { self.hop.next_end(closed) } else { DAWN };
+            let (positions, groups) = panes.entry((first, self.hop.pane_of(tag.time))).or_default();
             positions.push(row as u32);
             groups.push(self.hold(keys.get(row)) | if tag.retract { RETRACT } else { 0 });
         }
-        for (start, (positions, groups)) in panes {
+        for ((first, start), (positions, groups)) in panes {
             let chunk = Chunk { inputs: crate::rows::take(&inputs, &positions)?.columns().to_vec(), groups };
-            if start < self.entered {
-                chunk.apply(&mut self.cells, &mut self.groups, false)?;
+            match first {
+                DAWN => self.add(start, chunk)?,
+                _ => self.stragglers.entry((first, start)).or_default().push(chunk),
             }
-            self.panes.entry(start).or_default().push(chunk);
         }
         Ok(Outcome { rows: Rows::none(), rejected })
     }
@@ -157,15 +176,17 @@ impl Operator for Slide {
     }
 
     fn next_stop(&self, watermark: i64) -> Option<i64> {
-        self.panes.first_key_value().map(|(first, _)| self.hop.next_end(watermark.max(*first)))
+        let firsts = self.panes.keys().take(1).copied().chain(self.stragglers.keys().take(1).map(|(end, _)| end - 1));
+        firsts.min().map(|first| self.hop.next_end(watermark.max(first)))
     }
 
     fn snapshot(&self, emit: &mut Emit) -> Result<()> {
-        for (start, chunk) in
-            self.panes.iter().flat_map(|(start, chunks)| chunks.iter().map(move |chunk| (start, chunk)))
-        {
+        let stragglers =
+            self.stragglers.iter().map(|((first, start), chunks)| (Tag::at(*start).behind(first - 1), chunks));
+        let panes = self.panes.iter().map(|(start, chunks)| (Tag::at(*start), chunks)).chain(stragglers);
+        for (tag, chunk) in panes.flat_map(|(tag, chunks)| chunks.iter().map(move |chunk| (tag, chunk))) {
             let keys = chunk.groups.iter().filter_map(|entry| self.groups[(entry & !RETRACT) as usize].key.as_deref());
-            let tags = chunk.groups.iter().map(|entry| Tag::at(*start).retracting(entry & RETRACT != 0));
+            let tags = chunk.groups.iter().map(|entry| tag.retracting(entry & RETRACT != 0));
             emit(0, Rows::unnamed([self.setup.keys.decode(keys)?, chunk.inputs.clone()].concat(), tags.collect())?)?;
         }
         Ok(())

@@ -82,6 +82,8 @@ pub struct Due {
 pub struct Closed {
     pub due: Vec<Due>,
     pub spent: Vec<usize>,
+    /// Those that stay without their rows, to tell which rows are late.
+    pub emptied: Vec<usize>,
 }
 
 impl Closed {

@@ -16,8 +16,8 @@ use super::sessions::Sessions;
 use super::slots::{Due, Slot, Slots, Store, Windows};
 use super::{Extent, Hop, Setup, Windowing};
 use crate::state::{Changes, Emit, Operator, in_parts};
-use crate::time::show;
-use crate::{Cause, Outcome, Rejection, Result, Rows, Tag};
+use crate::step::late::late;
+use crate::{Outcome, Result, Rows, Tag};
 
 /// The parts of a snapshot. In each, a row's time is its slot.
 const SLOTS: u8 = 0;
@@ -29,10 +29,6 @@ pub struct Windowed {
     slots: Slots,
     windows: Box<dyn Windows>,
     store: Box<dyn Store>,
-}
-
-pub fn late(row: usize, time: i64, watermark: i64) -> Rejection {
-    Cause::Late.reject(row, format!("the window of {} has closed; the watermark is {}", show(time), show(watermark)))
 }
 
 impl Windowed {
@@ -118,9 +114,12 @@ impl Operator for Windowed {
         let keys = self.setup.keys.encode(keys)?;
         let (mut joined, mut positions, mut rejected) = (Vec::new(), Vec::new(), Vec::new());
         for (row, tag) in rows.tags.iter().enumerate() {
-            self.windows.assign(&mut self.slots, keys.get(row), tag.time, watermark, &mut joined);
+            let (window, closed) = (self.setup.plan.window, watermark.max(tag.watermark));
+            self.windows.assign(&mut self.slots, keys.get(row), tag.time, closed, &mut joined);
             if joined.len() == positions.len() {
-                rejected.push(late(row, tag.time, watermark));
+                rejected.push(late(row, tag.time, "is in a window that has closed", closed));
+            } else if tag.time < watermark && window.overlap() {
+                rejected.extend(window.overtaken(row, tag, watermark));
             }
             positions.resize(joined.len(), row as u32);
         }
@@ -143,6 +142,10 @@ impl Operator for Windowed {
         let mut closed = self.windows.close(&mut self.slots, from, to);
         closed.due.retain(|due| !self.setup.plan.updates && !self.store.is_empty(due.slots[0]));
         let results = self.results(&closed.due)?;
+        for id in closed.emptied {
+            self.store.clear(id);
+            self.slots[id].emitted = None;
+        }
         for id in closed.spent {
             self.store.clear(id);
             self.slots.remove(id);

@@ -8,9 +8,12 @@ use std::sync::Arc;
 use arrow::array::Array;
 use serde::{Deserialize, Serialize};
 
+use super::aggregate::Windowing;
+use super::late::Reach;
 use crate::codec::{Codec, Encoded, pick};
 use crate::schema::Columns;
 use crate::state::{Changes, Emit, Factory, in_parts};
+use crate::time::calendar::Calendar;
 use crate::{Result, Rows, Tag};
 
 const LEFT: usize = 0;
@@ -22,6 +25,8 @@ const RIGHT: usize = 1;
 pub enum Bound {
     /// Their times are in one window of this length.
     Tumble(i64),
+    /// Their times are in one window of a calendar.
+    Calendar(Calendar),
     /// Their times are at most this far apart. Results of one window have the same time, so `same` is 0.
     Within(i64),
     /// The right row is the latest at the left row's time, and at most this old.
@@ -41,6 +46,20 @@ pub struct JoinPlan {
     pub bound: Bound,
     /// Whether a left row without a partner is kept.
     pub outer: bool,
+}
+
+impl JoinPlan {
+    /// For how long a side's row can still be joined. The rows of an outer join that have left without a partner cannot
+    /// be taken back, and an as-of join forgets all but the latest row.
+    pub fn reach(&self, side: usize) -> Option<Reach> {
+        Some(match self.bound {
+            Bound::Keyed => return None,
+            Bound::Tumble(size) => Reach::Window(Windowing::Hop { size, every: size }),
+            Bound::Calendar(calendar) => Reach::Window(Windowing::Calendar(calendar)),
+            Bound::Within(span) if side == LEFT || !self.outer => Reach::Span(span),
+            Bound::Within(_) | Bound::AsOf(_) => Reach::Span(0),
+        })
+    }
 }
 
 struct Setup {

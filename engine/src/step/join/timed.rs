@@ -4,13 +4,15 @@ use std::{collections::VecDeque, sync::Arc};
 
 use foldhash::HashMap;
 
-use super::{Bound, LEFT, RIGHT, Setup};
+use super::{Bound, JoinPlan, LEFT, RIGHT, Setup};
 use crate::state::{Changes, Emit, Key, Operator, Timers};
-use crate::time::show;
-use crate::{Cause, Outcome, Result, Rows, Tag};
+use crate::step::late::Reach;
+use crate::{Outcome, Result, Rows, Tag};
 
 struct Held {
     time: i64,
+    /// As in its tag.
+    watermark: i64,
     row: Arc<[u8]>,
     matched: bool,
 }
@@ -31,13 +33,16 @@ pub struct TimedJoin {
 
 impl Sides {
     /// The watermark at which something is next emitted or forgotten.
-    fn due(&self, bound: Bound) -> Option<i64> {
+    fn due(&self, plan: &JoinPlan) -> Option<i64> {
         let first = |side: usize, nth: usize| self.rows[side].get(nth).map(|held| held.time);
-        let times = match bound {
+        let times = match plan.bound {
             Bound::AsOf(age) => {
                 [first(LEFT, 0), first(RIGHT, 1), first(RIGHT, 0).zip(age).map(|(time, age)| time + age)]
             }
-            _ => [first(LEFT, 0), first(RIGHT, 0), None].map(|time| time.map(|time| time + reach(bound))),
+            _ => {
+                let [left, right] = [LEFT, RIGHT].map(|side| first(side, 0).map(|time| time + kept(plan, side)));
+                [left, right, None]
+            }
         };
         times.into_iter().flatten().min().map(|time| time + 1)
     }
@@ -45,6 +50,11 @@ impl Sides {
 
 fn reach(bound: Bound) -> i64 {
     if let Bound::Within(span) = bound { span } else { 0 }
+}
+
+/// For how long a side's rows are held: its partners may lie one span later, and come one span behind the watermark.
+fn kept(plan: &JoinPlan, side: usize) -> i64 {
+    reach(plan.bound) + if let Some(Reach::Span(behind)) = plan.reach(1 - side) { behind } else { 0 }
 }
 
 impl TimedJoin {
@@ -59,7 +69,7 @@ impl TimedJoin {
         let position = sides.rows[side].partition_point(|other| other.time <= held.time);
         sides.rows[side].insert(position, held);
         self.held += 1;
-        if let Some(due) = sides.due(self.setup.plan.bound) {
+        if let Some(due) = sides.due(&self.setup.plan) {
             self.timers.set(&sides.key, &mut sides.armed, due);
         }
     }
@@ -72,14 +82,14 @@ impl TimedJoin {
         for other in others.range_mut(first..).take_while(|other| other.time <= new.time + reach) {
             (other.matched, new.matched) = (true, true);
             let pair = if side == LEFT { [&new.row, &other.row] } else { [&other.row, &new.row] };
-            changes.push(pair, Tag::at(new.time.max(other.time)));
+            changes.push(pair, Tag::at(new.time.max(other.time)).behind(new.watermark.max(other.watermark)));
         }
     }
 }
 
 fn expire(setup: &Setup, [left, right]: &mut [VecDeque<Held>; 2], watermark: i64, changes: &mut Changes<2>) {
     let bound = setup.plan.bound;
-    while let Some(held) = left.pop_front_if(|held| held.time + reach(bound) < watermark) {
+    while let Some(held) = left.pop_front_if(|held| held.time + kept(&setup.plan, LEFT) < watermark) {
         let partner = match bound {
             Bound::AsOf(age) => {
                 let latest = right.partition_point(|other| other.time <= held.time).checked_sub(1).map(|at| &right[at]);
@@ -98,7 +108,7 @@ fn expire(setup: &Setup, [left, right]: &mut [VecDeque<Held>; 2], watermark: i64
             }
             age
         }
-        _ => Some(reach(bound)),
+        _ => Some(kept(&setup.plan, RIGHT)),
     };
     while right.pop_front_if(|held| kept_for.is_some_and(|span| held.time + span < watermark)).is_some() {}
 }
@@ -109,14 +119,14 @@ impl Operator for TimedJoin {
         let arrivals = setup.encode(side, rows)?;
         let (mut changes, mut rejected) = (Changes::new(), Vec::new());
         for (row, tag) in rows.tags.iter().enumerate() {
-            let time = match setup.plan.bound {
-                Bound::Tumble(size) => tag.time - tag.time.rem_euclid(size) + size - 1,
-                _ => tag.time,
-            };
-            let mut held = Held { time, row: arrivals.rows.get(row).into(), matched: false };
-            if time < watermark {
-                let reason = format!("{} is behind the join's watermark, {}", show(tag.time), show(watermark));
-                rejected.push(Cause::Late.reject(row, reason));
+            let reach = setup.plan.reach(side);
+            let end = if let Some(Reach::Window(windows)) = reach { windows.ends(tag.time) } else { None };
+            let time = end.map_or(tag.time, |(end, _)| end - 1);
+            let mut held = Held { time, watermark: tag.watermark, row: arrivals.rows.get(row).into(), matched: false };
+            if let Some((rejection, _)) =
+                reach.and_then(|reach| reach.judge(row, tag.time, watermark.max(tag.watermark)))
+            {
+                rejected.push(rejection);
             } else if !arrivals.null_key[row] {
                 if !matches!(setup.plan.bound, Bound::AsOf(_)) {
                     self.meet(arrivals.keys.get(row), side, &mut held, &mut changes);
@@ -142,7 +152,7 @@ impl Operator for TimedJoin {
             expire(&self.setup, &mut sides.rows, watermark, &mut changes);
             self.held -= before - count(sides);
             sides.armed = None;
-            if let Some(due) = sides.due(self.setup.plan.bound) {
+            if let Some(due) = sides.due(&self.setup.plan) {
                 self.timers.set(&key, &mut sides.armed, due);
             } else if count(sides) == 0 {
                 self.keys.remove(&key);
@@ -159,9 +169,9 @@ impl Operator for TimedJoin {
     fn snapshot(&self, emit: &mut Emit) -> Result<()> {
         [LEFT, RIGHT].into_iter().try_for_each(|side| {
             let rows = self.keys.values().flat_map(|sides| {
-                sides.rows[side]
-                    .iter()
-                    .map(|held| (&*sides.key, &*held.row, Tag::at(held.time).retracting(held.matched)))
+                sides.rows[side].iter().map(|held| {
+                    (&*sides.key, &*held.row, Tag::at(held.time).behind(held.watermark).retracting(held.matched))
+                })
             });
             self.setup.store(side, rows, emit)
         })
@@ -173,7 +183,7 @@ impl Operator for TimedJoin {
             self.hold(
                 keys.get(row),
                 side.into(),
-                Held { time: tag.time, row: encoded.get(row).into(), matched: tag.retract },
+                Held { time: tag.time, watermark: tag.watermark, row: encoded.get(row).into(), matched: tag.retract },
             );
         }
         Ok(())

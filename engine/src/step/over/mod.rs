@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Project;
 use crate::codec::{Codec, Encoded, pick};
-use crate::schema::Columns;
+use crate::schema::{Columns, convert};
 use crate::sql::{self, INPUT, Scope};
 use crate::state::{Emit, Factory, in_parts};
 use crate::{Clock, Result, Rows, Tag};
@@ -41,6 +41,7 @@ pub struct Over {
 }
 
 struct Setup {
+    input: Columns,
     by: Vec<usize>,
     keys: Codec,
     /// The values to order by, then the row: these bytes sort as the rows do, with ties broken by content.
@@ -83,9 +84,11 @@ impl Over {
         let output = Columns::of(logical.schema().as_arrow())?;
         let row = || (0..input.width()).map(Project::column);
         let mut prepare = Project::new(order.iter().map(|(term, _)| term.physical.clone()).chain(row()));
-        prepare.checks = functions.arguments();
+        let checks = functions.arguments().into_iter().map(|argument| sql::checked(argument, window.input.schema()));
+        prepare.checks = checks.collect::<Result<_>>()?;
         let sorted = order.iter().map(|(term, options)| (term.kind.clone(), *options));
         let setup = Arc::new(Setup {
+            input: input.clone(),
             keys: Codec::of_keys(input.pick(&by)?.types())?,
             by: by.iter().map(|column| column + order.len()).collect(),
             sorted: Codec::sorted(sorted.chain(input.types().map(|kind| (kind, SortOptions::default()))))?,
@@ -140,7 +143,10 @@ impl Setup {
     /// The rows with their functions' values. `lengths` cuts them into runs that are evaluated apart.
     fn evaluate(&self, rows: &[(&[u8], Tag)], lengths: &[usize]) -> Result<Rows> {
         let mut columns = self.sorted.decode(rows.iter().map(|(row, _)| *row))?.split_off(self.order_width);
-        columns.extend(self.functions.evaluate(&crate::rows::unnamed(columns.clone(), rows.len())?, lengths)?);
+        let zoned =
+            columns.iter().zip(self.input.zoned().fields()).map(|(column, field)| convert(column, field.data_type()));
+        let zoned = crate::rows::unnamed(zoned.collect::<Result<_>>()?, rows.len())?;
+        columns.extend(self.functions.evaluate(&zoned, lengths)?);
         Rows::unnamed(columns, rows.iter().map(|(_, tag)| *tag).collect())
     }
 

@@ -7,8 +7,8 @@ use foldhash::HashMap;
 
 use super::Setup;
 use crate::state::{Emit, Key, Operator, Timers};
-use crate::time::show;
-use crate::{Cause, Outcome, Result, Rows, Tag};
+use crate::step::late::Reach;
+use crate::{Outcome, Result, Rows, Tag};
 
 struct Series {
     key: Key,
@@ -91,11 +91,9 @@ impl Operator for Streaming {
         let (keys, encoded) = self.setup.encode(rows)?;
         let mut rejected = Vec::new();
         for (row, tag) in rows.tags.iter().enumerate() {
-            if tag.time < watermark {
-                let reason = format!("{} is behind the step's watermark, {}", show(tag.time), show(watermark));
-                rejected.push(Cause::Late.reject(row, reason));
-            } else {
-                self.hold(keys.get(row), encoded.get(row), tag.time, watermark);
+            match Reach::Span(0).judge(row, tag.time, watermark.max(tag.watermark)) {
+                Some((rejection, _)) => rejected.push(rejection),
+                None => self.hold(keys.get(row), encoded.get(row), tag.time, watermark),
             }
         }
         Ok(Outcome { rows: Rows::none(), rejected })

@@ -1,6 +1,8 @@
 //! What the values of a file's columns say about its decimal mark and the order of its dates.
 
-use crate::format::value::date::{LIKELY_DAYS, Numbered};
+use tailrace_engine::time::likely_units;
+
+use crate::format::value::date::{LIKELY_DAYS, Numbered, compact};
 use crate::format::value::number;
 
 /// One value in so many may be a slip, and does not make the file undecided.
@@ -24,6 +26,8 @@ pub struct Evidence {
     pub order: Votes,
     /// The first value that is like a spreadsheet's day, and whether any number is not.
     pub day: (Option<(i64, String)>, bool),
+    /// Of numbers as times: for each unit the first that can only count that, and last the first that may count several.
+    pub units: [Option<(i64, String)>; 5],
 }
 
 pub enum Verdict {
@@ -65,6 +69,22 @@ impl Evidence {
                 true => drop(self.day.0.get_or_insert_with(|| (line, text.into()))),
                 false => self.day.1 = true,
             }
+        }
+    }
+
+    /// Takes a value of a column of timestamps.
+    pub fn see_time(&mut self, line: i64, cell: &[u8]) {
+        let Some(text) = str::from_utf8(cell).ok().map(str::trim).filter(|text| compact(text).is_none()) else {
+            return;
+        };
+        let whole =
+            text.split_once(['.', ',']).filter(|(_, fraction)| fraction.bytes().all(|byte| byte.is_ascii_digit()));
+        let Some(whole) = whole.map_or(text, |(whole, _)| whole).parse().ok().filter(|whole| *whole != 0) else {
+            return;
+        };
+        let mut units = likely_units(whole);
+        if let Some(place) = units.next().map(|unit| units.next().map_or(unit as usize, |_| 4)) {
+            self.units[place].get_or_insert_with(|| (line, text.into()));
         }
     }
 

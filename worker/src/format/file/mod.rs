@@ -12,9 +12,11 @@ use std::io;
 use std::iter::Peekable;
 use std::sync::Arc;
 
+use arrow::datatypes::DataType;
 use tailrace_api::Format;
 use tailrace_engine::plan::{Decoding, LARGEST_RECORD};
 
+use super::Declared;
 use super::csv::Syntax;
 use super::split::{Cut, Splitter, Unit};
 use super::style::Style;
@@ -29,7 +31,7 @@ pub enum Unreadable {
     /// The disk is at fault, not the file.
     #[error(transparent)]
     Io(io::Error),
-    #[error("it is too large once it is unpacked")]
+    #[error("it is too large, packed or unpacked; raise source.maxMiB if that is right")]
     TooLarge,
     #[error("{0}")]
     Content(String),
@@ -56,10 +58,16 @@ pub const BATCH_BYTES: usize = 1 << 20;
 
 type Cuts = Box<dyn Iterator<Item = io::Result<Cut>> + Send>;
 
+type Contents = Box<dyn Iterator<Item = io::Result<(Cut, Option<Declared>)>> + Send>;
+
+fn textual(cuts: Cuts) -> Contents {
+    Box::new(cuts.map(|cut| Ok((cut?, None))))
+}
+
 /// Parquet and Avro are packed within, so their size shows only in their records.
-fn at_most(mut bytes: u64, cuts: Cuts) -> Cuts {
-    Box::new(cuts.map(move |cut| {
-        let cut = cut?;
+fn at_most(mut bytes: u64, rows: Contents) -> Cuts {
+    Box::new(rows.map(move |row| {
+        let (cut, _) = row?;
         bytes = bytes.checked_sub(cut.1.len() as u64).ok_or(io::ErrorKind::FileTooLarge)?;
         Ok(cut)
     }))
@@ -73,12 +81,14 @@ pub struct FileReader {
     pub size: u64,
     /// Those that it has given so far.
     pub given: u64,
-    cuts: Peekable<Cuts>,
+    /// The type of its rows, if it has one.
+    pub declared: Option<DataType>,
+    cuts: Peekable<Contents>,
 }
 
 impl FileReader {
-    /// `limit` is the most bytes that it may unpack to.
-    pub fn open(name: &str, content: std::fs::File, plan: &Decoding, limit: u64) -> Result<Self, Unreadable> {
+    pub fn open(name: &str, content: std::fs::File, plan: &Decoding) -> Result<Self, Unreadable> {
+        let (limit, mut declared) = (plan.largest.unwrap_or(u64::MAX), None);
         let mut content = Content::new(content, limit)?;
         let (found, mut header) = (container::format(&content.start()?), None);
         let (survey, style, cuts) = match (found, plan.container) {
@@ -87,8 +97,13 @@ impl FileReader {
                 return Err(format!("this is not text; set format: {found}").into());
             }
             (Some(found), _) => {
-                let cuts = || container::records(found, &content, plan);
-                (Survey::of_json(at_most(limit, cuts()?), plan, true)?, Style::default(), cuts()?)
+                let (kind, rows) = container::records(found, &content, plan)?;
+                declared = Some(kind);
+                (
+                    Survey::of_json(at_most(limit, rows), plan, true)?,
+                    Style::default(),
+                    container::records(found, &content, plan)?.1,
+                )
             }
             (None, _) if plan.format == Format::Csv => {
                 content.find_encoding(name, plan)?;
@@ -96,7 +111,7 @@ impl FileReader {
                 let style = shape.style();
                 let cuts;
                 (header, cuts) = rows(&content, plan, &shape)?;
-                (survey, style, cuts)
+                (survey, style, textual(cuts))
             }
             (None, _) => {
                 content.find_encoding(name, plan)?;
@@ -108,7 +123,7 @@ impl FileReader {
                         false => Box::new(Splitter::new(content.text()?, unit, 0)?),
                     })
                 };
-                (Survey::of_json(cuts()?, plan, false)?, Style::default(), cuts()?)
+                (Survey::of_json(cuts()?, plan, false)?, Style::default(), textual(cuts()?))
             }
         };
         survey.warn_of_misspellings(name, plan);
@@ -118,6 +133,7 @@ impl FileReader {
             oversize,
             size,
             given: 0,
+            declared,
             cuts: cuts.peekable(),
         })
     }
@@ -127,9 +143,10 @@ impl FileReader {
         let mut records = RecordsBuilder::default();
         while records.len() < most
             && records.bytes() < BATCH_BYTES
-            && let Some((offset, record)) = self.read()?
+            && let Some(((offset, record), declared)) = self.read()?
         {
-            records.push(None, Some(&record), Meta { offset, file: Some(self.file.clone()), ..meta() });
+            let (file, declared) = (Some(self.file.clone()), declared.map(Arc::new));
+            records.push(None, Some(&record), Meta { offset, file, declared, ..meta() });
         }
         Ok(records)
     }
@@ -139,10 +156,10 @@ impl FileReader {
     }
 
     /// The next record and the line on which it starts.
-    pub fn read(&mut self) -> crate::Result<Option<Cut>> {
+    pub fn read(&mut self) -> crate::Result<Option<(Cut, Option<Declared>)>> {
         let failure = |error| crate::Error::Fault(format!("cannot read {}: {error}", self.file.name));
         let cut = self.cuts.next().transpose().map_err(failure)?;
-        self.given += cut.as_ref().map_or(0, |(_, record)| record.len() as u64);
+        self.given += cut.as_ref().map_or(0, |((_, record), _)| record.len() as u64);
         Ok(cut)
     }
 }

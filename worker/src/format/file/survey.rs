@@ -3,19 +3,20 @@
 use arrow::datatypes::DataType;
 use foldhash::HashMap;
 use jiter::{Jiter, JiterResult, Peek};
-use tailrace_api::{Format, nearest};
+use tailrace_api::{Format, TimeUnit, nearest};
 use tailrace_engine::plan::{Decoding, LARGEST_RECORD};
+use tailrace_engine::schema::Columns;
+use tailrace_engine::time::Units;
 
 use super::evidence::{Evidence, Verdict, Votes, decide};
 use super::{Cuts, Unreadable};
 use crate::format::builder::integer;
 use crate::format::csv::Syntax;
-use crate::format::decode::epoch;
 use crate::format::excerpt;
 use crate::format::header::Layout;
 use crate::format::names::Names;
 use crate::format::style::Style;
-use crate::format::value::date::ORDERS;
+use crate::format::value::date::{ORDERS, UNIT_DOUBT};
 use crate::format::value::{Marks, Misfit, number};
 
 const MOST_FIELDS: usize = 4096;
@@ -26,6 +27,8 @@ struct Field {
     /// There is none for a column of text.
     evidence: Option<Evidence>,
     times: bool,
+    /// It fills a TIMESTAMP whose numbers have no stated unit.
+    counts: bool,
 }
 
 #[derive(Default)]
@@ -58,11 +61,22 @@ impl Field {
             plan.columns.as_ref().is_none_or(|all| all.types().any(|kind| is_spelt(&kind) || kind.is_nested()));
         let kind = plan.columns.as_ref().zip(column).map(|(all, column)| all.kind(column));
         let evidence = (matters && kind.is_none_or(is_spelt)).then(Evidence::default);
-        Self { column, evidence, times: kind.map_or(plan.columns.is_none(), is_time) }
+        let is_stated = plan.dialect.epoch.is_some() || plan.unit.is_some_and(|(timed, _)| Some(timed) == column);
+        Self {
+            column,
+            evidence,
+            counts: !is_stated && matches!(kind, Some(DataType::Timestamp(..))),
+            times: kind.map_or(plan.columns.is_none(), is_time),
+        }
     }
 
     fn see(&mut self, line: i64, value: &[u8]) {
         self.evidence.iter_mut().for_each(|evidence| evidence.see(line, value, self.times));
+        self.see_number(line, value);
+    }
+
+    fn see_number(&mut self, line: i64, value: &[u8]) {
+        self.evidence.iter_mut().filter(|_| self.counts).for_each(|evidence| evidence.see_time(line, value));
     }
 }
 
@@ -133,6 +147,9 @@ impl Survey {
             while let Some(found) = next {
                 match (json.peek()?, found) {
                     (Peek::String, Some(found)) => survey.fields[found].see(line, json.known_bytes()?),
+                    (peek, Some(found)) if peek.is_num() => {
+                        survey.fields[found].see_number(line, json.next_number_bytes()?)
+                    }
                     (peek, _) => {
                         list = list.or(found.filter(|_| peek == Peek::Array));
                         object = object.or(found.filter(|_| peek == Peek::Object));
@@ -186,6 +203,25 @@ impl Survey {
         decide(&heard.collect::<Vec<_>>(), answers)
     }
 
+    /// A column of times has one unit. Gives that of the numbers whose size does not tell theirs.
+    fn unit(&self, all: &Columns) -> Result<Option<TimeUnit>, String> {
+        let mut decided = None;
+        for (column, evidence) in self.fields.iter().filter_map(|field| field.column.zip(field.evidence.as_ref())) {
+            let [plain @ .., open] = &evidence.units;
+            let units = [TimeUnit::S, TimeUnit::Ms, TimeUnit::Us, TimeUnit::Ns].into_iter().zip(plain);
+            let mut seen: Vec<_> = units.filter_map(|(unit, first)| Some((unit, first.as_ref()?))).collect();
+            seen.sort_by_key(|(_, first)| *first);
+            let (line, text) = match (&seen[..], open) {
+                ([] | [_], None) => continue,
+                ([(unit, _)], _) if *decided.get_or_insert(*unit) == *unit => continue,
+                ([_, (_, other), ..], _) => *other,
+                (_, Some(open)) => open,
+            };
+            return Err(format!("line {line}, column {:?}: {} {UNIT_DOUBT}", all.name(column), excerpt(text)));
+        }
+        Ok(decided)
+    }
+
     /// Completes the style, or names a value that it leaves open.
     pub fn conclude(self, plan: &Decoding, mut style: Style) -> Result<Style, String> {
         style.decimal = match self.decide(|evidence| &evidence.decimal, 2) {
@@ -201,12 +237,16 @@ impl Survey {
         let has_days = |field: &Field| field.evidence.as_ref().is_some_and(|all| matches!(all.day, (Some(_), false)));
         style.days = plan.format == Format::Csv && self.fields.iter().any(|field| field.times && has_days(field));
 
-        let (Some(all), how) = (&plan.columns, style.spelling(&plan.dialect)) else { return Ok(style) };
+        let Some(all) = &plan.columns else { return Ok(style) };
+        style.unit = self.unit(all)?;
+        let how = style.spelling(&plan.dialect);
         for (column, evidence) in self.fields.iter().filter_map(|field| field.column.zip(field.evidence.as_ref())) {
-            let epoch = plan.unit.filter(|(timed, _)| *timed == column).map(|(_, unit)| epoch(unit)).or(how.epoch);
+            let epoch = plan.unit.filter(|(timed, _)| *timed == column).map(|(_, unit)| unit.into()).or(how.epoch);
             for (line, text) in [&evidence.decimal.open, &evidence.order.open, &evidence.day.0].into_iter().flatten() {
                 let read = match all.kind(column) {
-                    kind if kind.is_integer() || is_time(kind) => integer(text, kind, &how, epoch).map(drop),
+                    kind if kind.is_integer() || is_time(kind) => {
+                        integer(text, kind, &how, (epoch, &mut Units::default())).map(drop)
+                    }
                     _ => number::plain(text, how.marks).map(drop),
                 };
                 if let Err(Misfit::Doubt(doubt)) = read {

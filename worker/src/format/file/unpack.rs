@@ -3,7 +3,8 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek};
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use tailrace_engine::plan::Decoding;
 
@@ -12,6 +13,8 @@ use super::Unreadable;
 pub type Text = Box<dyn BufRead + Send>;
 
 const BUFFER: usize = 1 << 16;
+/// The encoding is told from so many buffers that hold more than ASCII.
+const SAMPLES: usize = 16;
 
 /// By how they start.
 const FOREIGN: [(&[u8], &str); 8] = [
@@ -57,7 +60,9 @@ impl Content {
             let mut pipe = std::mem::replace(&mut file, tempfile::tempfile()?);
             io::copy(&mut pipe, &mut file)?;
         }
-        Ok(Self { file, limit, encoding: UTF_8 })
+        (file.metadata()?.len() <= limit)
+            .then_some(Self { file, limit, encoding: UTF_8 })
+            .ok_or(io::ErrorKind::FileTooLarge.into())
     }
 
     /// It shares its position with all earlier ones.
@@ -101,40 +106,36 @@ impl Content {
         if let Some(what) = foreign.or(is_tar.then_some("a tar archive; unpack it")) {
             return Err(format!("this is {what}").into());
         }
-        let zeros = |from: usize| start.iter().skip(from).step_by(2).filter(|byte| **byte == 0).count();
-        let is_wide = |high: usize| zeros(high) * 8 > start.len() && zeros(1 - high) * 8 < zeros(high);
         self.encoding = match Encoding::for_bom(&start).map(|(encoding, _)| encoding).or(plan.encoding()) {
             Some(encoding) => encoding,
-            None if is_wide(1) => UTF_16LE,
-            None if is_wide(0) => UTF_16BE,
-            None if start.iter().take(4).any(|byte| *byte == 0) => return Err(String::from("this is not text").into()),
-            None if is_mostly_utf8(self.bytes()?)? => UTF_8,
+            None if start.iter().take(4).any(|byte| *byte == 0) => {
+                return Err(
+                    String::from("this is not text; if it is UTF-16, set encoding to utf-16le or utf-16be").into()
+                );
+            }
             None => {
-                tracing::warn!("{name} is not UTF-8, and is read as Windows-1252; set encoding if that is wrong");
-                WINDOWS_1252
+                let guess = guess(self.bytes()?)?;
+                if guess != UTF_8 {
+                    tracing::warn!(
+                        "{name} is not UTF-8, and is read as {}; set encoding if that is wrong",
+                        guess.name()
+                    );
+                }
+                guess
             }
         };
         Ok(())
     }
 }
 
-/// Text in a code page is hardly ever valid UTF-8, so a few bad bytes among good characters are damage.
-fn is_mostly_utf8(mut bytes: Text) -> io::Result<bool> {
-    let (mut good, mut bad, mut block) = (0, 0, Vec::new());
-    while bytes.by_ref().take(BUFFER as u64).read_to_end(&mut block)? > 0 {
-        // A block must not end within a character.
-        for _ in 0..3 {
-            if matches!(bytes.fill_buf()?, [0x80..=0xbf, ..]) {
-                bytes.by_ref().take(1).read_to_end(&mut block)?;
-            }
-        }
-        if !str::from_utf8(&block).is_ok_and(|text| text.chars().count() == text.len()) {
-            for chunk in block.utf8_chunks() {
-                good += chunk.valid().bytes().filter(|byte| *byte >= 0xc0).count();
-                bad += usize::from(!chunk.invalid().is_empty());
-            }
+fn guess(mut bytes: Text) -> io::Result<&'static Encoding> {
+    let (mut detector, mut block, mut samples) = (EncodingDetector::new(Iso2022JpDetection::Deny), Vec::new(), 0);
+    while samples < SAMPLES && bytes.by_ref().take(BUFFER as u64).read_to_end(&mut block)? > 0 {
+        if !block.is_ascii() {
+            detector.feed(&block, block.len() < BUFFER);
+            samples += 1;
         }
         block.clear();
     }
-    Ok(good >= bad)
+    Ok(detector.guess(None, Utf8Detection::Allow))
 }

@@ -118,10 +118,15 @@ pub fn list(record: &mut Record, columns: &[usize], bytes: &[u8], how: &Spelling
     })
 }
 
+/// Adds one value.
+pub fn single(builder: &mut Builder, bytes: &[u8], how: &Spelling) -> Result<(), String> {
+    whole(bytes, |json, peek| value(builder, json, peek, how))
+}
+
 /// Adds a list, map or struct that is written as JSON within text.
 pub fn nested_text(builder: &mut Builder, text: &str, how: &Spelling) -> Result<(), String> {
     if text.starts_with(['[', '{']) {
-        whole(text.as_bytes(), |json, peek| value(builder, json, peek, how))
+        single(builder, text.as_bytes(), how)
     } else {
         Err(builder.misfit(&excerpt(text)))
     }
@@ -130,10 +135,12 @@ pub fn nested_text(builder: &mut Builder, text: &str, how: &Spelling) -> Result<
 fn object(record: &mut Record, row: usize, json: &mut Jiter, how: &Spelling) -> Result<(), Fault> {
     // A field that fits its column only loosely may yet be outranked, and then its fault does not count.
     let mut doubts: Vec<(usize, Fault)> = Vec::new();
-    let mut next = json.known_object()?.map(|name| record.names.find(name));
+    let (mut next, mut nulls) = (json.known_object()?.map(|name| record.names.find(name)), Vec::new());
     while let Some(found) = next {
         let peek = json.peek()?;
         record.has_stray |= found.is_none();
+        record.has_match |= found.is_some();
+        nulls.extend(found.filter(|(_, rank)| *rank == 0 && peek == Peek::Null));
         match found.filter(|_| peek != Peek::Null) {
             Some((column, rank)) if record.columns[column].len() == row || rank < record.ranks[column] => {
                 let builder = &mut record.columns[column];
@@ -162,6 +169,11 @@ fn object(record: &mut Record, row: usize, json: &mut Jiter, how: &Spelling) -> 
             _ => json.known_skip(peek)?,
         }
         next = json.next_key()?.map(|name| record.names.find(name));
+    }
+    // A column's own field says that it is null. An alias may still fill it, but no field that is only spelt alike.
+    for (column, _) in nulls.into_iter().filter(|(column, _)| record.ranks[*column] == 1) {
+        record.columns[column].resize(row);
+        doubts.retain(|(other, _)| *other != column);
     }
     doubts.into_iter().next().map_or(Ok(()), |(column, fault)| Err(inside(record, column, fault)))
 }
@@ -194,7 +206,7 @@ fn value(builder: &mut Builder, json: &mut Jiter, peek: Peek, how: &Spelling) ->
             entries(items, json, how)?;
             ends.push(items.len() as i32);
         }
-        (_, Values::Floats(numbers), _) if peek.is_num() => {
+        (_, Values::Floats(numbers), DataType::Float64) if peek.is_num() => {
             let number = Some(json.known_float(peek)?).filter(|number| number.is_finite());
             numbers.push(number.ok_or_else(|| String::from("the number is too large"))?);
         }

@@ -8,6 +8,8 @@ use jiter::{Jiter, Peek};
 use crate::format::builder::{Builder, Record, Values};
 use crate::format::value::Spelling;
 
+use crate::format::names::Match;
+
 /// A one in each of eight bytes.
 const ONES: u64 = u64::MAX / 255;
 const MOST_LABELS: usize = 1000;
@@ -19,7 +21,7 @@ const POWERS: [f64; MOST_DIGITS] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8,
 /// All from the end of one value to the start of the next, such as `, "name": `, and the column that it fills.
 pub struct Label {
     text: Vec<u8>,
-    column: Option<usize>,
+    column: Option<Match>,
 }
 
 /// Tells whether it has filled the row. If not, it may have filled a part.
@@ -47,7 +49,8 @@ fn starts_with(bytes: &[u8], label: &[u8]) -> bool {
 
 /// This and the following give what is left behind the part that they have read.
 fn object<'a>(record: &mut Record, row: usize, bytes: &'a [u8], how: &Spelling) -> Option<&'a [u8]> {
-    let (mut rest, mut place) = (bytes.strip_prefix(b"{")?, 0);
+    // A bit for each column that has had a field of nearly its name, or null under its own.
+    let (mut rest, mut place, mut met) = (bytes.strip_prefix(b"{")?, 0, 0_u64);
     loop {
         let column;
         (column, rest) = match (record.labels.get(place), unspaced(rest)) {
@@ -56,7 +59,11 @@ fn object<'a>(record: &mut Record, row: usize, bytes: &'a [u8], how: &Spelling) 
             _ => label(record, place, rest)?,
         };
         record.has_stray |= column.is_none();
-        rest = match column.map(|column| &mut record.columns[column]) {
+        record.has_match |= column.is_some();
+        if let Some((column, _)) = column.filter(|(_, rank)| *rank == 1 || rest.starts_with(b"n")) {
+            met = Some(met ^ 1_u64.rotate_left(column as u32)).filter(|more| *more > met)?;
+        }
+        rest = match column.map(|(column, _)| &mut record.columns[column]) {
             Some(builder) if builder.len() > row => return None,
             Some(builder) => value(builder, rest, how)?,
             None => skip(rest)?,
@@ -66,10 +73,10 @@ fn object<'a>(record: &mut Record, row: usize, bytes: &'a [u8], how: &Spelling) 
 }
 
 #[cold]
-fn label<'a>(record: &mut Record, place: usize, bytes: &'a [u8]) -> Option<(Option<usize>, &'a [u8])> {
+fn label<'a>(record: &mut Record, place: usize, bytes: &'a [u8]) -> Option<(Option<Match>, &'a [u8])> {
     let name = if place == 0 { bytes } else { unspaced(bytes).strip_prefix(b",")? };
     let mut json = Jiter::new(name);
-    let column = record.names.find(json.next_str().ok()?).map(|(column, _)| column);
+    let column = record.names.find(json.next_str().ok()?);
     let rest = unspaced(unspaced(&name[json.current_index()..]).strip_prefix(b":")?);
     let (text, count) = (&bytes[..bytes.len() - rest.len()], record.labels.len());
     match record.labels.get_mut(place) {

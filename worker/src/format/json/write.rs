@@ -9,7 +9,12 @@ pub fn put(out: &mut Vec<u8>, value: &(impl Serialize + ?Sized)) {
 
 /// JSON has no number for NaN and infinity, but a column reads them from text.
 pub fn put_float<T: Into<f64> + Copy + Serialize>(out: &mut Vec<u8>, number: T) {
-    if number.into().is_finite() { put(out, &number) } else { put(out, &number.into().to_string()) }
+    match number.into() {
+        f64::INFINITY => put(out, "Infinity"),
+        f64::NEG_INFINITY => put(out, "-Infinity"),
+        float if float.is_nan() => put(out, "NaN"),
+        _ => put(out, &number),
+    }
 }
 
 /// Writes a list, or with names an object.

@@ -67,8 +67,16 @@ impl WireEncoder {
             }),
             Kind::Json => {
                 let (mut encoder, mut json) = (Encoder::new(batch, Format::Json)?, Vec::new());
+                let has_floats = batch
+                    .columns()
+                    .iter()
+                    .any(|column| tailrace_engine::schema::floats::has_floats(column.data_type()));
+                let (mut finite, mut other) = (has_floats.then(|| Encoder::finite(batch)).transpose()?, Vec::new());
                 Box::new(move |row, out| {
                     encoder.encode(row, &mut json);
+                    if finite.as_mut().map(|finite| finite.encode(row, &mut other)).is_some() && other != json {
+                        return Err("a JSON Schema has no number for NaN or an infinity".into());
+                    }
                     out.extend(&json);
                     Ok(())
                 })

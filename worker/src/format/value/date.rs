@@ -3,7 +3,7 @@
 use arrow::compute::kernels::cast_utils::{string_to_datetime, string_to_time_nanoseconds};
 use chrono::{DateTime, Month, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike, Utc, Weekday};
 use tailrace_api::{DateOrder, Epoch, TimeUnit};
-use tailrace_engine::time::from_epoch;
+use tailrace_engine::time::{CALENDAR, DAYS, Units, from_epoch, likely_units};
 
 use super::{Misfit, Spelling, number};
 
@@ -12,6 +12,9 @@ pub const ORDERS: [DateOrder; 3] = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Y
 pub const LIKELY_DAYS: std::ops::Range<f64> = 20_000.0..80_000.0;
 const ORDER_DOUBT: &str = "does not tell the order of day, month and year; set dateOrder to dmy, mdy or ymd";
 const EPOCH_DOUBT: &str = "may count seconds or a spreadsheet's days; set epoch to s or spreadsheet";
+const DAYS_DOUBT: &str = "may count the days since 1970 or a spreadsheet's; set epoch to days or spreadsheet";
+pub const UNIT_DOUBT: &str =
+    "does not tell by its size what it counts, or counts another unit than its column; set epoch to s, ms, us or ns";
 const DAY: i64 = 86_400_000_000;
 /// The first day of 1970 in a spreadsheet.
 const EPOCH_DAY: f64 = 25_569.0;
@@ -112,6 +115,7 @@ fn offset(text: &str) -> Option<TimeDelta> {
     Some(TimeDelta::minutes(i64::from(hours) * 60 + i64::from(minutes)) * if text.starts_with('-') { -1 } else { 1 })
 }
 
+/// In UTC.
 fn with_time(day: NaiveDate, rest: &str) -> Option<NaiveDateTime> {
     let Some(rest) = rest.strip_prefix([' ', ',', 'T', ':', '_']) else { return rest.is_empty().then(|| day.into()) };
     let rest = rest.trim_start().trim_start_matches("at ").replace(',', ".");
@@ -134,7 +138,7 @@ fn written(text: &str, order: Option<DateOrder>) -> Result<i64, Misfit> {
     time.map(|time| time.and_utc().timestamp_micros()).ok_or(Misfit::Type)
 }
 
-fn compact(text: &str) -> Option<i64> {
+pub fn compact(text: &str) -> Option<i64> {
     let time = match digits(text) {
         (all, "") if all.len() == 8 => NaiveDate::parse_from_str(text, "%Y%m%d").ok()?.into(),
         (all, "") if all.len() == 14 => NaiveDateTime::parse_from_str(text, "%Y%m%d%H%M%S").ok()?,
@@ -143,39 +147,74 @@ fn compact(text: &str) -> Option<i64> {
     Some(time.and_utc().timestamp_micros())
 }
 
-/// In UTC unless it has an offset. Gives microseconds.
-pub fn timestamp(text: &str, how: &Spelling, epoch: Option<Epoch>) -> Result<i64, Misfit> {
-    if let Some(time) = epoch.is_none().then(|| compact(text)).flatten() {
-        return Ok(time);
-    }
-    let (whole, fraction) = match text.parse::<i64>() {
-        Ok(whole) => (whole, 0.0),
-        Err(_) if text.contains([':', '/']) => return written(text, how.order),
-        Err(_) => match number::float(text, how.marks) {
-            Ok(number) if number.is_finite() => (number as i64, number.fract()),
-            _ => return written(text, how.order),
-        },
-    };
+/// Its whole part and its fraction.
+fn count(text: &str, how: &Spelling) -> Option<(i64, f64)> {
+    text.parse().ok().map(|whole| (whole, 0.0)).or_else(|| {
+        let number = (!text.contains([':', '/'])).then(|| number::float(text, how.marks))?.ok()?;
+        number.is_finite().then(|| (number as i64, number.fract()))
+    })
+}
+
+fn counted((whole, fraction): (i64, f64), epoch: Epoch) -> Result<i64, Misfit> {
+    // The fractions of days are rounded, so they hold whole seconds only.
+    let days = |first: f64| from_epoch(((whole as f64 + fraction - first) * 86_400.0).round() as i64, 0.0, TimeUnit::S);
     let time = match epoch {
-        None if how.days && LIKELY_DAYS.contains(&(whole as f64)) => return Err(Misfit::Doubt(EPOCH_DOUBT)),
-        // Its fractions are rounded, so they hold whole seconds only.
-        Some(Epoch::Spreadsheet) => {
-            from_epoch(((whole as f64 + fraction - EPOCH_DAY) * 86_400.0).round() as i64, 0.0, Some(TimeUnit::S))
-        }
-        Some(Epoch::S) => from_epoch(whole, fraction, Some(TimeUnit::S)),
-        Some(Epoch::Ms) => from_epoch(whole, fraction, Some(TimeUnit::Ms)),
-        Some(Epoch::Us) => from_epoch(whole, fraction, Some(TimeUnit::Us)),
-        Some(Epoch::Ns) => from_epoch(whole, fraction, Some(TimeUnit::Ns)),
-        None => from_epoch(whole, fraction, None),
+        Epoch::Spreadsheet => days(EPOCH_DAY),
+        Epoch::Days => days(0.0),
+        Epoch::S => from_epoch(whole, fraction, TimeUnit::S),
+        Epoch::Ms => from_epoch(whole, fraction, TimeUnit::Ms),
+        Epoch::Us => from_epoch(whole, fraction, TimeUnit::Us),
+        Epoch::Ns => from_epoch(whole, fraction, TimeUnit::Ns),
     };
     time.ok_or(Misfit::Type)
 }
 
-/// Days since 1970. Without an epoch, a number is no date unless it reads as `20260131`.
+/// In UTC unless it has an offset. Gives microseconds. `units` are those that its column has had.
+pub fn timestamp(text: &str, how: &Spelling, epoch: Option<Epoch>, units: &mut Units) -> Result<i64, Misfit> {
+    let time = match (epoch.is_none().then(|| compact(text)).flatten(), count(text, how), epoch) {
+        (Some(time), ..) => time,
+        (_, None, _) => written(text, how.order)?,
+        (_, Some(count), Some(epoch)) => counted(count, epoch)?,
+        (_, Some((whole, _)), _) if how.days && LIKELY_DAYS.contains(&(whole as f64)) => {
+            return Err(Misfit::Doubt(EPOCH_DOUBT));
+        }
+        (_, Some(count), None) => {
+            let unit = how.unit.filter(|_| likely_units(count.0).count() > 1).or_else(|| units.of(count.0));
+            counted(count, unit.ok_or(Misfit::Doubt(UNIT_DOUBT))?.into())?
+        }
+    };
+    CALENDAR.contains(&time).then_some(time).ok_or(Misfit::Type)
+}
+
+/// Days since 1970, of the day that is written whatever its offset.
 pub fn date(text: &str, how: &Spelling, epoch: Option<Epoch>) -> Result<i64, Misfit> {
-    let time = timestamp(text, how, epoch)?;
-    let is_count = epoch.is_none() && compact(text).is_none() && number::readings(text).contains(&true);
-    if is_count { Err(Misfit::Type) } else { Ok(time.div_euclid(DAY)) }
+    let day = match (epoch.is_none().then(|| compact(text)).flatten(), count(text, how), epoch) {
+        (Some(time), ..) => time.div_euclid(DAY),
+        (_, Some((whole, _)), None) if how.days && LIKELY_DAYS.contains(&(whole as f64)) => {
+            return Err(Misfit::Doubt(DAYS_DOUBT));
+        }
+        (_, Some((whole, 0.0)), None) => whole,
+        (_, Some(_), None) => return Err(Misfit::Type),
+        (_, Some(count), Some(epoch)) => match counted(count, epoch)? {
+            // Where timestamps count a short unit, dates beside them count days. None is meant to lie in the first hours of 1970.
+            time if time % DAY != 0
+                && DAYS.contains(&count.0)
+                && !matches!(epoch, Epoch::Days | Epoch::Spreadsheet) =>
+            {
+                count.0
+            }
+            time => time.div_euclid(DAY),
+        },
+        (_, None, _) => {
+            let time = written(text, how.order)?;
+            let iso = text.get(..10).and_then(|start| start.parse::<NaiveDate>().ok());
+            let basic = || NaiveDate::parse_from_str(Some(digits(text).0).filter(|all| all.len() == 8)?, "%Y%m%d").ok();
+            let numbered = Numbered::new(text).and_then(|numbered| numbered.day(how.order).ok());
+            let day = numbered.or(iso).or_else(basic).or_else(|| Some(named(text)?.0));
+            day.map_or(time.div_euclid(DAY), |day| day.to_epoch_days().into())
+        }
+    };
+    DAYS.contains(&day).then_some(day).ok_or(Misfit::Type)
 }
 
 /// Microseconds since midnight. A leap second has none.

@@ -14,6 +14,8 @@ pub struct Spelling {
     pub epoch: Option<Epoch>,
     /// A number may count a spreadsheet's days.
     pub days: bool,
+    /// That of a time whose size does not tell it.
+    pub unit: Option<tailrace_api::TimeUnit>,
     pub nulls: Vec<String>,
 }
 

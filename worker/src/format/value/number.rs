@@ -106,7 +106,11 @@ pub fn float(text: &str, marks: Marks) -> Result<f64, Misfit> {
     let has_digits = || text.contains(|c: char| c.is_ascii_digit());
     let direct = text.parse().ok().filter(|_| matches!(marks, Marks::Usual | Marks::Point) || !has_digits());
     let number: f64 = direct.map_or_else(|| plain(text, marks)?.parse().or(Err(Misfit::Type)), Ok)?;
-    if number.is_finite() || !has_digits() { Ok(number) } else { Err(Misfit::Type) }
+    if number.is_finite() || !has_digits() {
+        Ok(if number.is_nan() { f64::NAN } else { number })
+    } else {
+        Err(Misfit::Type)
+    }
 }
 
 /// Further digits are rounded half away from zero, as a cast does it. Arrow alone would cut them off.

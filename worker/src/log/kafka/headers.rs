@@ -15,6 +15,7 @@ const CSV_HEADER: &str = "tailrace.csv-header";
 const STYLE: &str = "tailrace.style";
 const SEQUENCE: &str = "tailrace.sequence";
 const RUN: &str = "tailrace.run";
+const TIME: &str = "tailrace.time";
 
 pub fn write(meta: &Meta) -> Option<OwnedHeaders> {
     let (sequence, file) = (meta.sequence.map(|number| number.to_string()), meta.file.as_deref());
@@ -24,6 +25,7 @@ pub fn write(meta: &Meta) -> Option<OwnedHeaders> {
         (STYLE, file.and_then(|file| file.style.as_deref()).map(str::as_bytes)),
         (SEQUENCE, sequence.as_ref().map(String::as_bytes)),
         (RUN, meta.run.as_ref().map(|run| run.as_bytes())),
+        (TIME, meta.stamp.as_deref().map(str::as_bytes)),
     ];
     let others = meta.headers.iter().flat_map(|all| all.iter()).map(|(name, value)| (name.as_str(), value.as_deref()));
     let present = own.into_iter().chain(others).filter(|(_, value)| value.is_some());
@@ -53,6 +55,7 @@ pub fn read(headers: &BorrowedHeaders, meta: &mut Meta, before: &mut Meta) {
             (CSV_HEADER, _) => csv_header = value,
             (STYLE, _) => style = value.and_then(|text| str::from_utf8(text).ok()),
             (SEQUENCE, _) => meta.sequence = value.and_then(|digits| str::from_utf8(digits).ok()?.parse().ok()),
+            (TIME, _) => meta.stamp = value.and_then(|text| str::from_utf8(text).ok()).map(Arc::from),
             (RUN, Some(run)) => {
                 before.run.take_if(|last| last.as_bytes() != run);
                 meta.run =

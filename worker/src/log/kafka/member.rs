@@ -10,7 +10,7 @@ use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, Offset, TopicPartitionList};
-use tailrace_kafka::{PATIENCE, Quiet, Report, passes, transactional_ids};
+use tailrace_kafka::{PATIENCE, Quiet, Report, identity, passes, transactional_ids};
 
 use super::inbox::{Delivered, Inbox};
 use super::writer::{Role, Transactions};
@@ -23,6 +23,9 @@ use crate::{Error, Result};
 const HANDFUL: usize = 512;
 /// While it waits for messages, it looks for a rebalance this often.
 const GLANCE: Duration = Duration::from_millis(20);
+/// librdkafka reads on at its old offsets in a topic that was made anew. No topic is deleted, made, filled and found
+/// again within the first of these, after which records need a new look at its id. Without records, the second counts.
+const TRUSTED: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(10)];
 
 #[derive(Default)]
 struct Rebalances {
@@ -62,6 +65,8 @@ pub struct GroupMember {
     writer: Transactions,
     inbox: Inbox<Rebalances>,
     topic: String,
+    /// The topic's id, and when that was last looked at.
+    identity: (String, Instant),
     marks: BTreeMap<u32, (i64, Report)>,
     /// Each partition's next offset. A rebalance makes librdkafka fetch again from where it takes the reader to be, and
     /// that may be the start of the handful which is just being taken.
@@ -75,6 +80,7 @@ pub struct GroupMember {
 
 impl GroupMember {
     pub fn join(log: &KafkaLog, group: &str, member: &str, topic: &str) -> Result<Self> {
+        let identity = (log.admin.identity(topic)?, Instant::now());
         let consumer: BaseConsumer<Rebalances> =
             log.admin.settings.member(group, member).create_with_context(Rebalances::default())?;
         let inbox = Inbox::new(consumer)?;
@@ -86,6 +92,7 @@ impl GroupMember {
             writer,
             inbox,
             topic: topic.into(),
+            identity,
             marks: BTreeMap::new(),
             expected: foldhash::HashMap::default(),
             room: Room::default(),
@@ -174,6 +181,19 @@ impl GroupMember {
         Ok(fetched.collect())
     }
 
+    fn recognize(&mut self, has_records: bool) -> Result<()> {
+        let (known, looked) = &mut self.identity;
+        if looked.elapsed() < TRUSTED[usize::from(!has_records)] {
+            return Ok(());
+        }
+        let found = identity(self.inbox.consumer.client(), &self.topic, TRUSTED[0]);
+        *looked = Instant::now();
+        match found {
+            Some(found) if found != *known => Err(Error::Fault(format!("the topic {} was made anew", self.topic))),
+            _ => Ok(()),
+        }
+    }
+
     fn rebalance(&mut self) -> Option<Event> {
         let event = self.inbox.consumer.context().waiting.lock().take()?;
         if let Event::Assigned(partitions) | Event::Revoked(partitions) = &event {
@@ -214,7 +234,7 @@ impl Writer for GroupMember {
             entry.set_offset(Offset::Offset(next))?;
             entry.set_metadata(report.to_metadata());
         }
-        let group = || self.inbox.consumer.group_metadata();
+        let group = || self.inbox.consumer.group_metadata().filter(|_| !self.inbox.consumer.assignment_lost());
         self.writer.commit_with((offsets.count() > 0).then_some((&offsets, &group)))
     }
 }
@@ -226,7 +246,10 @@ impl Member for GroupMember {
                 Err(Error::Fault("the group has given this worker's partitions to others".into()))
             }
             Some(event) => Ok(event),
-            None => self.fetch(most, wait).map(Event::Fetched),
+            None => {
+                let fetched = self.fetch(most, wait)?;
+                self.recognize(!fetched.is_empty()).map(|()| Event::Fetched(fetched))
+            }
         }
     }
 
@@ -275,6 +298,13 @@ impl Member for GroupMember {
 
     fn mark(&mut self, partition: u32, next: i64, report: Report) {
         self.marks.insert(partition, (next, report));
+    }
+
+    fn committed(&self, partitions: &[u32]) -> Result<Vec<(u32, i64)>> {
+        let list = self.list(partitions.iter().map(|&partition| (partition, Offset::Invalid)))?;
+        let list = self.inbox.consumer.committed_offsets(list, PATIENCE)?;
+        let ours = list.elements().into_iter().filter(|at| Report::from_metadata(at.metadata().as_bytes()).is_some());
+        Ok(ours.filter_map(|at| Some((at.partition() as u32, at.offset().to_raw()?))).collect())
     }
 
     /// A static member that merely closes stays in its group until its session times out.

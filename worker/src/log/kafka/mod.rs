@@ -3,6 +3,8 @@
 mod headers;
 mod inbox;
 mod member;
+mod producer;
+mod sent;
 mod writer;
 
 use std::collections::BTreeMap;
@@ -80,6 +82,18 @@ impl Log for KafkaLog {
         Ok(Box::new(Scan::new(&self.admin, topic, &starts, false)?))
     }
 
+    fn scan_surely(&self, topic: &str, partitions: &[u32]) -> Result<Box<dyn Reader>> {
+        Ok(Box::new(Scan::sure(
+            &self.admin,
+            topic,
+            &Vec::from_iter(partitions.iter().map(|&partition| partition as i32)),
+        )?))
+    }
+
+    fn second_opinions(&self, topic: &str, partition: u32) -> Vec<(String, i64)> {
+        self.admin.ask_all(|admin| Ok((admin.identity(topic)?, admin.bounds(topic, partition as i32)?.1)))
+    }
+
     fn identity(&self, topic: &str) -> Result<String> {
         Ok(self.admin.identity(topic)?)
     }
@@ -136,6 +150,10 @@ impl Reader for Follower {
 
     fn caught_up(&self) -> bool {
         self.scan.caught_up()
+    }
+
+    fn position(&self, partition: u32) -> Option<i64> {
+        self.scan.position(partition as i32)
     }
 }
 

@@ -2,25 +2,27 @@
 //!
 //! The broker refuses a producer's next transaction while it still finishes the last, and librdkafka then waits for
 //! 20 ms. So producers may take turns. Each begins only when the one before has committed, which keeps the order.
+//!
+//! A member's transaction may fail for a broker that moves or a group that rebalances. A new producer then makes it
+//! again, which spares the member a restore.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use parking_lot::Mutex;
-use rdkafka::bindings::rd_kafka_flush;
-use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::ConsumerGroupMetadata;
-use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
-use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer, ProducerContext, PurgeConfig};
-use rdkafka::types::RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR;
-use rdkafka::{ClientContext, Message as _, TopicPartitionList};
-use tailrace_kafka::{Admin, LARGEST_MESSAGE, PATIENCE, Quiet, connect};
+use rdkafka::{ClientConfig, TopicPartitionList};
+use tailrace_kafka::{Admin, LARGEST_MESSAGE, PATIENCE};
 
-use super::{KafkaLog, headers};
+use super::KafkaLog;
+use super::producer::Producer;
+use super::sent::Sent;
 use crate::log::{Message, Writer};
 use crate::{Error, Result};
+
+/// For so long a transaction is made again, and so often.
+const PERSEVERANCE: (Duration, usize) = (Duration::from_secs(15), 4);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
@@ -34,125 +36,115 @@ impl Role {
     fn timeout(self) -> Duration {
         Duration::from_secs(if self == Self::Driver { 900 } else { 20 })
     }
-}
 
-/// Keeps the first reason for which a transaction has failed.
-#[derive(Default)]
-struct Deliveries(Mutex<Option<String>>);
-
-impl ClientContext for Deliveries {
-    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
-        // The messages that are purged after this do not tell why.
-        if facility == "TXNERR" && matches!(level, RDKafkaLogLevel::Error | RDKafkaLogLevel::Alert) {
-            self.0.lock().get_or_insert_with(|| tailrace_kafka::gist(message).into());
-        }
-        Quiet.log(level, facility, message);
-    }
-
-    fn error(&self, error: KafkaError, reason: &str) {
-        Quiet.error(error, reason);
+    /// A member loses little when it gives up on a producer.
+    fn patience(self) -> Duration {
+        if self == Self::Driver { 4 * PATIENCE } else { Duration::from_secs(3) }
     }
 }
 
-impl ProducerContext for Deliveries {
-    type DeliveryOpaque = ();
-
-    fn delivery(&self, result: &DeliveryResult, (): ()) {
-        if let Err((error, message)) = result {
-            self.0.lock().get_or_insert_with(|| format!("cannot write to the topic {}: {error}", message.topic()));
-        }
-    }
-}
+/// A member's offsets, and what proves that their partitions are still its own.
+pub type Offsets<'a> = (&'a TopicPartitionList, &'a dyn Fn() -> Option<ConsumerGroupMetadata>);
 
 pub struct Transactions {
-    /// The first is the one at work.
-    producers: Vec<BaseProducer<Deliveries>>,
+    /// With their ids. The first is the one at work.
+    producers: Vec<(String, Producer)>,
     admin: Arc<Admin>,
     role: Role,
+    /// Any that exists.
+    topic: String,
+    batch_bytes: usize,
     /// As they were when each topic was first written, so that a partition's rows stay together.
     partitions: HashMap<String, u32>,
-    open: bool,
+    /// The open transaction, if it can be made again.
+    sent: Option<Sent>,
+    /// Why it must be.
+    failure: Option<Error>,
 }
 
 impl Transactions {
-    /// Ends whatever transaction a predecessor with these ids has left open. `topic` is any that exists.
+    /// Ends whatever transaction a predecessor with these ids has left open.
     pub fn new(log: &KafkaLog, ids: &[String], topic: &str, role: Role) -> Result<Self> {
-        let (admin, mut config) = (&log.admin, log.admin.settings.producer());
+        let mut writer = Self {
+            producers: Vec::new(),
+            admin: log.admin.clone(),
+            role,
+            topic: topic.into(),
+            batch_bytes: log.batch_bytes.load(Ordering::Relaxed).max(1),
+            partitions: HashMap::default(),
+            sent: (role == Role::Member).then(Sent::default),
+            failure: None,
+        };
+        let config = &writer.config();
+        writer.producers = std::thread::scope(|scope| {
+            let start = |id: &String| Ok((id.clone(), Producer::start(config, id, topic, role.patience())?));
+            let threads: Vec<_> = ids.iter().map(|id| scope.spawn(move || start(id))).collect();
+            threads.into_iter().map(|thread| thread.join().unwrap_or(Err(Error::Stopped))).collect::<Result<_>>()
+        })?;
+        Ok(writer)
+    }
+
+    fn config(&self) -> ClientConfig {
+        let mut config = self.admin.settings.producer();
         config
-            .set("transaction.timeout.ms", role.timeout().as_millis().to_string())
+            .set("transaction.timeout.ms", self.role.timeout().as_millis().to_string())
             .set("partitioner", "murmur2_random")
             .set("message.max.bytes", LARGEST_MESSAGE.to_string())
-            .set("batch.size", log.batch_bytes.load(Ordering::Relaxed).max(1).to_string())
+            .set("batch.size", self.batch_bytes.to_string())
             // A commit flushes, so this only decides how large batches grow under load.
             .set("linger.ms", "50")
             .set("queue.buffering.max.messages", "200000")
             .set("queue.buffering.max.kbytes", "32768")
             .set("delivery.report.only.error", "true");
-        let producer = |id| config.clone().set("transactional.id", id).create_with_context(Deliveries::default());
-        let producers = ids.iter().map(producer).collect::<Result<_, _>>()?;
-        let writer = Self { producers, admin: admin.clone(), role, partitions: HashMap::default(), open: false };
-        let start = |producer: &BaseProducer<Deliveries>| {
-            connect(producer.client(), topic).and_then(|()| producer.init_transactions(2 * PATIENCE))
-        };
-        let started = std::thread::scope(|scope| {
-            let threads: Vec<_> = writer.producers.iter().map(|producer| scope.spawn(|| start(producer))).collect();
-            threads.into_iter().try_for_each(|thread| thread.join().unwrap_or(Err(KafkaError::Canceled)))
-        });
-        writer.check(started).map(|()| writer)
+        config
     }
 
-    fn producer(&self) -> &BaseProducer<Deliveries> {
-        &self.producers[0]
+    fn producer(&mut self) -> &mut Producer {
+        &mut self.producers[0].1
     }
 
-    fn check(&self, result: Result<(), KafkaError>) -> Result<()> {
-        let fenced = matches!(self.producer().client().fatal_error(), Some((Code::Fenced | Code::ProducerFenced, _)));
-        match (result, self.producer().context().0.lock().take()) {
-            (Ok(()), None) => Ok(()),
-            // To start again would fence the successor in turn.
-            _ if fenced && self.role == Role::Driver => Err(Error::Fatal(
-                "another driver has taken over, or a transaction has lasted for over 15 minutes".into(),
-            )),
-            (_, Some(undelivered)) => Err(Error::Fault(undelivered)),
-            (Err(error), None) => Err(error.into()),
+    fn explain(&mut self, error: Error) -> Error {
+        // To start again would fence the successor in turn.
+        match self.role == Role::Driver && self.producer().is_fenced() {
+            true => {
+                Error::Fatal("another driver has taken over, or a transaction has lasted for over 15 minutes".into())
+            }
+            false => error,
         }
-    }
-
-    fn begin(&mut self) -> Result<()> {
-        if std::mem::replace(&mut self.open, true) { Ok(()) } else { self.check(self.producer().begin_transaction()) }
-    }
-
-    /// The crate's own flush waits in steps of 100 ms, and does not cut `linger.ms` short.
-    #[allow(unsafe_code)]
-    fn flush(&self) -> Result<()> {
-        let began = Instant::now();
-        // SAFETY: the pointer is that of a producer which outlives the call.
-        while unsafe { rd_kafka_flush(self.producer().client().native_ptr(), 50) } != RD_KAFKA_RESP_ERR_NO_ERROR {
-            // The report of a failed delivery counts as outstanding until it is taken.
-            self.producer().poll(Duration::ZERO);
-            self.check(if began.elapsed() < 4 * PATIENCE {
-                Ok(())
-            } else {
-                Err(KafkaError::Flush(Code::OperationTimedOut))
-            })?;
-        }
-        Ok(())
     }
 
     /// All is written before the offsets are sent. Once the group has accepted those, a new owner of the partitions
     /// finds this transaction in the topics that it restores from, and waits for its end.
-    pub fn commit_with(
-        &mut self,
-        offsets: Option<(&TopicPartitionList, &dyn Fn() -> Option<ConsumerGroupMetadata>)>,
-    ) -> Result<()> {
-        self.begin()?;
-        self.flush()?;
-        if let Some((offsets, group)) = offsets {
-            let group = group().ok_or_else(|| Error::Fault("the consumer has left its group".into()))?;
-            self.check(self.producer().send_offsets_to_transaction(offsets, &group, 2 * PATIENCE))?;
+    fn prepare(&mut self, offsets: Option<Offsets>) -> Result<()> {
+        self.producer().flush()?;
+        let Some((offsets, group)) = offsets else { return Ok(()) };
+        let group =
+            group().ok_or_else(|| Error::Fault("the group has given this worker's partitions to others".into()))?;
+        self.producer().send_offsets(offsets.clone(), group)
+    }
+
+    /// The new producer aborts what the old one has sent.
+    fn send_again(&mut self, sent: &Sent) -> Result<()> {
+        let mut producer = Producer::start(&self.config(), &self.producers[0].0, &self.topic, self.role.patience())?;
+        std::mem::swap(self.producer(), &mut producer);
+        producer.abandon();
+        sent.messages().try_for_each(|message| self.producer().send(&message))
+    }
+
+    pub fn commit_with(&mut self, offsets: Option<Offsets>) -> Result<()> {
+        let (began, sent) =
+            (Instant::now(), std::mem::replace(&mut self.sent, (self.role == Role::Member).then(Sent::default)));
+        let mut result = self.failure.take().map_or_else(|| self.prepare(offsets), Err);
+        for _ in 0..PERSEVERANCE.1 {
+            let (Err(error), Some(sent)) = (&result, &sent) else { break };
+            let is_member = offsets.is_some_and(|(_, group)| group().is_some());
+            if !is_member || self.producer().is_fenced() || began.elapsed() > PERSEVERANCE.0 {
+                break;
+            }
+            tracing::debug!("{error}; the transaction is made again");
+            result = self.send_again(sent).and_then(|()| self.prepare(offsets));
         }
-        self.check(self.producer().commit_transaction(4 * PATIENCE))?;
-        self.open = false;
+        result.and_then(|()| self.producer().commit()).map_err(|error| self.explain(error))?;
         self.producers.rotate_left(1);
         Ok(())
     }
@@ -167,38 +159,17 @@ impl Writer for Transactions {
     }
 
     fn send(&mut self, message: &Message) -> Result<()> {
-        self.begin()?;
-        let mut record: BaseRecord<[u8], [u8]> = BaseRecord::to(message.topic);
-        (record.key, record.payload, record.headers) =
-            (message.key, message.payload, message.origin.and_then(headers::write));
-        if let Some(partition) = message.partition {
-            record.partition = Some((partition % self.partitions(message.topic)?) as i32);
+        let partition =
+            message.partition.map(|partition| self.partitions(message.topic).map(|count| partition % count));
+        let message = Message { partition: partition.transpose()?, ..*message };
+        self.sent.take_if(|sent| !sent.add(&message));
+        if self.failure.is_none() {
+            self.failure = self.producer().send(&message).err();
         }
-        loop {
-            record = match self.producer().send(record) {
-                Ok(()) => return Ok(()),
-                Err((KafkaError::MessageProduction(Code::QueueFull), record)) => record,
-                Err((error, _)) => {
-                    self.producer().poll(Duration::from_millis(50));
-                    return self.check(Err(error));
-                }
-            };
-            self.flush()?;
-        }
+        self.failure.take_if(|_| self.sent.is_none()).map_or(Ok(()), |error| Err(self.explain(error)))
     }
 
     fn commit(&mut self) -> Result<()> {
         self.commit_with(None)
-    }
-}
-
-impl Drop for Transactions {
-    /// Spares readers the wait for a time-out, if the broker can be told.
-    fn drop(&mut self) {
-        if self.open {
-            self.producer().purge(PurgeConfig::default().queue());
-            self.producer().poll(Duration::from_millis(50));
-            let _ = self.producer().abort_transaction(Duration::from_secs(1));
-        }
     }
 }

@@ -141,6 +141,14 @@ impl Database for Mysql<'_> {
         Ok(in_time(connection.query_drop(sql)).await?)
     }
 
+    async fn finds(connection: &mut Conn, query: &str) -> Result<bool> {
+        Ok(in_time(connection.query_first::<Row, _>(query)).await?.is_some())
+    }
+
+    fn tables(&self) -> (&str, &str) {
+        (&self.sql.table, &self.sql.offsets)
+    }
+
     async fn claim(&self, connection: &mut Conn, reader: &str, end: i64) -> Result<i64> {
         let offsets = &self.sql.offsets;
         in_time(async {

@@ -90,6 +90,14 @@ impl Database for Postgres {
         Ok(client.batch_execute(sql).await?)
     }
 
+    async fn finds(client: &mut Client, query: &str) -> Result<bool> {
+        Ok(client.query_opt(query, &[]).await?.is_some())
+    }
+
+    fn tables(&self) -> (&str, &str) {
+        (&self.sql.table, &self.sql.offsets)
+    }
+
     async fn claim(&self, client: &mut Client, reader: &str, end: i64) -> Result<i64> {
         // A deferred constraint would fail the commit, where no row can be blamed.
         client.batch_execute("BEGIN; SET CONSTRAINTS ALL IMMEDIATE").await?;

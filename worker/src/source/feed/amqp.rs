@@ -1,4 +1,7 @@
 //! The `amqp` source. What it has not acknowledged when its connection ends, the broker delivers again.
+//!
+//! A queue may count deliveries, and drop a message after so many. One that breaks the connection would take along all
+//! that were sent with it. So messages that have been counted are taken one at a time.
 
 use std::time::Duration;
 
@@ -20,7 +23,10 @@ pub struct Queue<'a> {
     cx: &'a Context,
     connection: lapin::Connection,
     channel: Channel,
+    name: ShortString,
     consumer: Consumer,
+    /// It takes one message at a time.
+    is_wary: bool,
     unacknowledged: Option<u64>,
 }
 
@@ -31,6 +37,14 @@ fn fault(why: impl std::fmt::Display) -> Error {
 fn ask<T>(cx: &Context, patience: Duration, call: impl Future<Output = lapin::Result<T>>) -> Result<T> {
     let answer = cx.runtime.block_on(async { tokio::time::timeout(patience, call).await });
     answer.map_err(|_| fault("the broker does not answer"))?.map_err(fault)
+}
+
+async fn consume(channel: &Channel, queue: &ShortString, most: u16) -> lapin::Result<Consumer> {
+    channel.basic_qos(most, BasicQosOptions::default()).await?;
+    let tag = format!("tailrace-{most}");
+    channel
+        .basic_consume(queue.clone(), tag.as_str().into(), BasicConsumeOptions::default(), FieldTable::default())
+        .await
 }
 
 impl<'a> Queue<'a> {
@@ -45,11 +59,8 @@ impl<'a> Queue<'a> {
         ask(cx, PATIENCE, async {
             let connection = lapin::Connection::connect_uri(uri, ConnectionProperties::default()).await?;
             let channel = connection.create_channel().await?;
-            channel.basic_qos(PREFETCH, BasicQosOptions::default()).await?;
-            let consumer = channel
-                .basic_consume(name, "tailrace".into(), BasicConsumeOptions::default(), FieldTable::default())
-                .await?;
-            Ok(Self { cx, connection, channel, consumer, unacknowledged: None })
+            let consumer = consume(&channel, &name, 1).await?;
+            Ok(Self { cx, connection, channel, name, consumer, is_wary: true, unacknowledged: None })
         })
     }
 }
@@ -62,6 +73,14 @@ impl Connection for Queue<'_> {
         };
         let message = next.ok_or_else(|| fault("the broker has ended the subscription"))?.map_err(fault)?;
         self.unacknowledged = Some(message.delivery_tag);
+        let is_counted = message.properties.headers().as_ref().is_some_and(|all| all.contains_key("x-delivery-count"));
+        if self.is_wary && !(message.redelivered && is_counted) {
+            self.consumer = ask(self.cx, PATIENCE, async {
+                self.channel.basic_cancel(self.consumer.tag(), Default::default()).await?;
+                consume(&self.channel, &self.name, PREFETCH).await
+            })?;
+            self.is_wary = false;
+        }
         let key = message.properties.message_id().as_ref().map(|id| id.as_str().into());
         Ok(Next::Record(Arrival { key, payload: message.data, file: None }))
     }

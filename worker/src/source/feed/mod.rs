@@ -14,7 +14,7 @@ use super::{decoding, partition_of};
 use crate::format::BATCH_BYTES;
 use crate::log::{File, Meta, RecordsBuilder};
 use crate::run::driver::{Driver, Processor};
-use crate::run::member::Intake;
+use crate::run::handler::Intake;
 use crate::{Context, Error, Result, Uploads, now};
 
 /// The part of the process that is unwell while the other side is.

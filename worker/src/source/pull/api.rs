@@ -57,6 +57,10 @@ async fn pages(
 ) -> Result<()> {
     let (mut url, mut seen, mut last) = (first.clone(), HashSet::new(), String::new());
     let mut breaks = 0;
+    // Where the URL has no page number, pages may count from 0 or from 1. What the number 1 gives tells which.
+    let numbered = spec.paging.as_ref().and_then(|paging| paging.page.as_ref());
+    let mut unnumbered =
+        numbered.filter(|name| first.query_pairs().all(|(other, _)| other != **name)).map(|_| HashSet::new());
     loop {
         let (response, is_first) = (web.get(url.clone()).await?, seen.is_empty());
         match response.status() {
@@ -78,26 +82,35 @@ async fn pages(
         if documents.is_empty() && (spec.records.is_some() || !is_first) {
             return fault("the response is empty");
         }
-        let mut count = 0;
-        for document in &documents {
-            for record in records(document, spec.records.as_deref())? {
-                let fields =
-                    values.and_then(|values| Some((values, serde_json::from_str::<Fields>(record.get()).ok()?)));
-                let merged =
-                    fields.map(|(values, fields)| values.clone().into_iter().chain(fields).collect::<Fields>());
-                spool.record(
-                    merged
-                        .and_then(|merged| serde_json::to_vec(&merged).ok())
-                        .as_deref()
-                        .unwrap_or(record.get().as_bytes()),
-                )?;
-                count += 1;
+        let all = documents
+            .iter()
+            .map(|document| records(document, spec.records.as_deref()))
+            .collect::<Result<Vec<_>>>()?
+            .concat();
+        let digests = || all.iter().map(|record| digest(record.get())).collect::<HashSet<_>>();
+        let is_first_again = match unnumbered.take() {
+            Some(_) if is_first => unnumbered.replace(digests()).is_some(),
+            Some(known) if known == digests() => true,
+            Some(known) if !known.is_disjoint(&digests()) => {
+                return fault("page 1 has some records of the first page; put the first page's number into the URL");
             }
+            _ => false,
+        };
+        for record in all.iter().filter(|_| !is_first_again) {
+            let fields = values.and_then(|values| Some((values, serde_json::from_str::<Fields>(record.get()).ok()?)));
+            let merged = fields.map(|(values, fields)| values.clone().into_iter().chain(fields).collect::<Fields>());
+            spool.record(
+                merged
+                    .and_then(|merged| serde_json::to_vec(&merged).ok())
+                    .as_deref()
+                    .unwrap_or(record.get().as_bytes()),
+            )?;
         }
-        let repeated = std::mem::replace(&mut last, digest(&body)) == last;
+
+        let repeated = std::mem::replace(&mut last, digest(&body)) == last && !is_first_again;
         let next = match &spec.paging {
-            None => link.map(|link| url.join(&link)),
-            Some(paging) => next_page(paging, &url, documents.last().copied(), count),
+            None => link.map(|link| web::follow(&url, &link)),
+            Some(paging) => next_page(paging, &url, documents.last().copied(), all.len()),
         };
         let Some(next) = next.transpose().or_else(|error| fault(format!("the next page's URL: {error}")))? else {
             return Ok(());
@@ -158,9 +171,9 @@ fn next_page(
     };
     let number = |name: &str| url.query_pairs().find(|(other, _)| other == name)?.1.parse::<usize>().ok();
     let (name, value) = match paging {
-        Paging { next: Some(path), .. } => return Some(url.join(&text(path)?)),
+        Paging { next: Some(path), .. } => return Some(web::follow(url, &text(path)?)),
         Paging { cursor: Some(cursor), .. } => (&cursor.parameter, text(&cursor.field)?),
-        Paging { page: Some(name), .. } if count > 0 => (name, (number(name).unwrap_or(1) + 1).to_string()),
+        Paging { page: Some(name), .. } if count > 0 => (name, number(name).map_or(1, |page| page + 1).to_string()),
         Paging { offset: Some(name), .. } if count > 0 => (name, (number(name).unwrap_or(0) + count).to_string()),
         _ => return None,
     };

@@ -20,7 +20,7 @@ use super::agenda::Agenda;
 use super::{begin, decoding, needs_records, partition_of};
 use crate::format::Unreadable;
 use crate::run::driver::{Driver, Processor};
-use crate::run::member::Intake;
+use crate::run::handler::Intake;
 use crate::{Context, Error, Result};
 
 /// The position that holds the digest of what a URL last gave.
@@ -29,7 +29,12 @@ const CONTENT: &str = "content";
 const PART: &str = "run";
 
 /// A file without a name.
-pub struct Spool(BufWriter<std::fs::File>, Sha256);
+pub struct Spool {
+    file: BufWriter<std::fs::File>,
+    digest: Sha256,
+    /// The bytes that it may still take.
+    room: u64,
+}
 
 fn unspooled(error: std::io::Error) -> Error {
     Error::Fault(format!("cannot spool: {error}"))
@@ -43,25 +48,32 @@ fn distinct(mut columns: impl Iterator<Item = String>) -> Result<()> {
 }
 
 impl Spool {
-    pub fn new() -> Result<Self> {
-        Ok(Self(BufWriter::with_capacity(1 << 16, tempfile::tempfile().map_err(unspooled)?), Sha256::new()))
+    pub fn new(limit: Option<u64>) -> Result<Self> {
+        let file = BufWriter::with_capacity(1 << 16, tempfile::tempfile().map_err(unspooled)?);
+        Ok(Self { file, digest: Sha256::new(), room: limit.unwrap_or(u64::MAX) })
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.room =
+            self.room.checked_sub(bytes.len() as u64).ok_or_else(|| Error::Fatal(Unreadable::TooLarge.to_string()))?;
+        self.file.write_all(bytes).map_err(unspooled)
     }
 
     pub fn bytes(&mut self, bytes: &[u8]) -> Result<()> {
-        self.1.update(bytes);
-        self.0.write_all(bytes).map_err(unspooled)
+        self.digest.update(bytes);
+        self.write(bytes)
     }
 
     /// In JSON, a line end can only stand between values.
     fn record(&mut self, json: &[u8]) -> Result<()> {
         let mut parts = json.split(|byte| matches!(byte, b'\n' | b'\r'));
-        parts.try_for_each(|part| self.0.write_all(part)).and_then(|()| self.0.write_all(b"\n")).map_err(unspooled)
+        parts.try_for_each(|part| self.write(part)).and_then(|()| self.write(b"\n"))
     }
 
     /// Gives the content, and the digest of what came as bytes.
     pub fn finish(self) -> Result<(std::fs::File, String)> {
-        let mut file = self.0.into_inner().map_err(|error| unspooled(error.into_error()))?;
-        file.rewind().map(|()| (file, hex::encode(self.1.finalize()))).map_err(unspooled)
+        let mut file = self.file.into_inner().map_err(|error| unspooled(error.into_error()))?;
+        file.rewind().map(|()| (file, hex::encode(self.digest.finalize()))).map_err(unspooled)
     }
 }
 
@@ -121,9 +133,9 @@ fn take(driver: &mut Driver, source: &Pull, decoding: &Decoding, run: Run) -> Re
     };
     let sealed = driver.transaction.plan.sealing.is_some();
     let spooled = patiently(cx, async {
-        let mut spool = Spool::new()?;
+        let mut spool = Spool::new(decoding.largest)?;
         match source {
-            Pull::Url(url) => return web::download(url).await,
+            Pull::Url(url) => return web::download(url, decoding.largest).await,
             Pull::Exec(spec) => return exec::read(spec, spool, sealed).await,
             Pull::Http(spec) => {
                 api::read(spec, decoding.container.unwrap_or(decoding.format), table.as_ref(), &mut spool).await?
@@ -147,7 +159,7 @@ fn take(driver: &mut Driver, source: &Pull, decoding: &Decoding, run: Run) -> Re
         return driver.pass(run).map(Ok);
     }
     let name = run.file.clone().unwrap_or_else(|| format!("run-{}", run.id));
-    let mut reader = match begin(&name, content, decoding, needs_records(driver.transaction.plan), u64::MAX) {
+    let mut reader = match begin(&name, content, decoding, needs_records(driver.transaction.plan)) {
         Err(Unreadable::Io(error)) => return Err(unspooled(error)),
         Err(why) => return Ok(Err(driver.refuse(why.to_string())?)),
         Ok(begun) => begun,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use reqwest::header::{LOCATION, RETRY_AFTER};
+use reqwest::header::LOCATION;
 use reqwest::{Client, Response, StatusCode, Url};
 use tokio::time::{Instant, sleep_until};
 
@@ -11,12 +11,11 @@ use super::Spool;
 use crate::{Error, Result, http, settings};
 
 const ATTEMPTS: u32 = 5;
-const LONGEST_WAIT: Duration = Duration::from_secs(300);
 
 pub struct Web {
     client: Client,
-    /// Headers may hold a secret, so they go to no other server.
-    private: bool,
+    /// For other servers. It has none of the headers, which may hold a secret.
+    stranger: Client,
     gap: Duration,
     next: Instant,
 }
@@ -32,38 +31,48 @@ pub fn file_name(url: &str) -> String {
     percent_encoding::percent_decode_str(name).decode_utf8_lossy().into()
 }
 
-fn retry_after(response: &Response) -> Option<Duration> {
-    let text = response.headers().get(RETRY_AFTER)?.to_str().ok()?;
-    let until = || (chrono::DateTime::parse_from_rfc2822(text).ok()?.to_utc() - chrono::Utc::now()).to_std().ok();
-    text.parse().ok().map(Duration::from_secs).or_else(until)
+/// Where a link leads. On the same server, it keeps the login of the URL that it was found at.
+pub fn follow(from: &Url, link: &str) -> Result<Url, url::ParseError> {
+    let mut to = from.join(link)?;
+    if to.origin() == from.origin() && to.username().is_empty() && to.password().is_none() {
+        let _ = to.set_username(from.username()).and(to.set_password(from.password()));
+    }
+    Ok(to)
 }
 
 impl Web {
     pub fn new(headers: &BTreeMap<String, String>, per_minute: Option<i32>) -> Result<Self> {
         let gap = per_minute.map_or(Duration::ZERO, |rate| Duration::from_secs(60) / rate.max(1) as u32);
-        Ok(Self { client: http::client(headers)?, private: !headers.is_empty(), gap, next: Instant::now() })
+        Ok(Self {
+            client: http::client(headers)?,
+            stranger: http::client(&BTreeMap::new())?,
+            gap,
+            next: Instant::now(),
+        })
     }
 
     /// Gives the first response that is no redirect and no passing failure.
     pub async fn get(&mut self, mut url: Url) -> Result<Response> {
-        let (mut failures, mut detours) = (0, 0);
+        let (mut failures, mut detours, home) = (0, 0, url.origin());
         loop {
             sleep_until(self.next).await;
             self.next = Instant::now() + self.gap;
-            let response = self.client.get(url.clone()).timeout(Duration::from_secs(6 * 3600)).send().await;
+            let client = if url.origin() == home { &self.client } else { &self.stranger };
+            let response = client.get(url.clone()).timeout(Duration::from_secs(6 * 3600)).send().await;
             let (failure, pause) = match response {
                 Err(error) => (http::fault(error), None),
                 Ok(response) if response.status().is_redirection() && detours < 10 => {
-                    let to = response.headers().get(LOCATION).and_then(|to| url.join(to.to_str().ok()?).ok());
-                    let to = to.filter(|to| !self.private || to.origin() == url.origin());
-                    (url, detours) =
-                        (to.ok_or_else(|| Error::Fault("the server redirects elsewhere".into()))?, detours + 1);
+                    let to = response.headers().get(LOCATION).and_then(|to| follow(&url, to.to_str().ok()?).ok());
+                    (url, detours) = (
+                        to.ok_or_else(|| Error::Fault("the server redirects to no valid address".into()))?,
+                        detours + 1,
+                    );
                     continue;
                 }
                 Ok(response)
                     if response.status().is_server_error() || matches!(response.status().as_u16(), 408 | 429) =>
                 {
-                    (refusal(response.status()), retry_after(&response))
+                    (refusal(response.status()), http::retry_after(&response))
                 }
                 Ok(response) => return Ok(response),
             };
@@ -71,8 +80,8 @@ impl Web {
             if failures >= ATTEMPTS * if pause.is_some() { 4 } else { 1 } {
                 return Err(failure);
             }
-            let pause = pause.unwrap_or(Duration::from_millis(100 << failures.min(8))).min(LONGEST_WAIT);
-            self.next = self.next.max(Instant::now() + pause);
+            let usual = Instant::now() + Duration::from_millis(100 << failures.min(8));
+            self.next = self.next.max(pause.map_or(usual, Instant::from_std));
         }
     }
 }
@@ -93,8 +102,8 @@ pub async fn copy(mut response: Response, spool: &mut Spool) -> Result<()> {
 }
 
 /// Gives the content and its digest.
-pub async fn download(url: &str) -> Result<(std::fs::File, String)> {
-    let (url, mut spool) = (parse(&settings::expand(url, |_, value| value)?)?, Spool::new()?);
+pub async fn download(url: &str, limit: Option<u64>) -> Result<(std::fs::File, String)> {
+    let (url, mut spool) = (parse(&settings::expand(url, |_, value| value)?)?, Spool::new(limit)?);
     copy(Web::new(&BTreeMap::new(), None)?.get(url).await?, &mut spool).await?;
     spool.finish()
 }

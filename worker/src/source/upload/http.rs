@@ -176,12 +176,16 @@ fn admit(door: &Door, headers: &HeaderMap) -> Result<Option<String>, Refusal> {
 
 /// Finds what would keep the file from being taken whole.
 fn check(name: &str, content: std::fs::File, door: &Door) -> Result<FileReader, Refusal> {
-    match begin(name, content, &door.decoding, door.needs_records, LARGEST_UPLOAD) {
+    let decoding = Decoding { largest: door.decoding.largest.or(Some(LARGEST_UPLOAD)), ..door.decoding.clone() };
+    match begin(name, content, &decoding, door.needs_records) {
         Ok(FileReader { oversize: Some(line), .. }) => {
             refuse(Status::PAYLOAD_TOO_LARGE, format!("{name}, line {line}: a record has at most 1 MiB"))
         }
         Ok(reader) => Ok(reader),
         Err(Unreadable::Io(error)) => Err(error.into()),
+        Err(why @ Unreadable::TooLarge) if door.decoding.largest.is_some() => {
+            refuse(Status::PAYLOAD_TOO_LARGE, format!("{name}: {why}"))
+        }
         Err(Unreadable::TooLarge) => too_large(),
         Err(Unreadable::Content(reason)) => refuse(Status::UNPROCESSABLE_ENTITY, format!("{name}: {reason}")),
     }

@@ -15,7 +15,7 @@ use tokio::sync::oneshot;
 use super::{decoding, partition_of};
 use crate::format::FileReader;
 use crate::run::driver::{Driver, Processor};
-use crate::run::member::Intake;
+use crate::run::handler::Intake;
 use crate::{Context, Result, Uploads, now};
 
 /// How long an `Idempotency-Key` is remembered, in microseconds.

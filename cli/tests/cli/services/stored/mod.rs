@@ -65,7 +65,14 @@ fn formats_of_a_later_release_are_refused_or_passed_over() {
     assert_eq!(refusal.to_string(), "the plan has version 2, and this release reads 1");
 
     let report = r#"{"version":1,"cost":0.5,"records":2.0,"slowest":3,"memory":0.25,"deadline":7}"#;
-    let read = Report { cost: Some(0.5), records: Some(2.0), slowest: Some(3), memory: 0.25, deadline: Some(7) };
+    let read = Report {
+        cost: Some(0.5),
+        records: Some(2.0),
+        slowest: Some(3),
+        memory: 0.25,
+        deadline: Some(7),
+        watermarks: None,
+    };
     assert_eq!(Report::from_metadata(report.as_bytes()), Some(read));
     assert_eq!(Report::from_metadata(later(report, "version").as_bytes()), None);
 

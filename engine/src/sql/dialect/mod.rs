@@ -1,0 +1,73 @@
+//! Where Tailrace's SQL differs from DataFusion's, in steps and in queries alike: a literal is exact beside a DECIMAL,
+//! times are microseconds, and equal floats compare as equal.
+
+mod decimals;
+mod floats;
+mod function;
+mod overflow;
+mod time_functions;
+mod times;
+
+use arrow::datatypes::DataType;
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{DFSchema, Result};
+use datafusion::logical_expr::expr_rewriter::NamePreserver;
+use datafusion::logical_expr::utils::merge_schema;
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
+use datafusion::optimizer::Analyzer;
+use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
+
+pub use decimals::keep_long_literals;
+pub use time_functions::functions;
+
+pub fn configure(config: &mut ConfigOptions) {
+    config.sql_parser.map_string_types_to_utf8view = false;
+    config.execution.time_zone = Some("+00:00".into());
+}
+
+/// Settles the types of a plan that has just been made. With `rounded`, a result that a literal has made a DECIMAL is
+/// then rounded to the type that it has in stored data.
+pub fn analyze(plan: LogicalPlan, config: &ConfigOptions, rounded: bool) -> Result<LogicalPlan> {
+    let plan = decimals::make_exact(rewrite(plan, times::keep_counts)?, rounded)?;
+    let plan = Analyzer::new().execute_and_check(plan, config, |_, _| {})?;
+    rewrite(rewrite(plan, times::to_microseconds)?, floats::compare_as_keys)
+}
+
+/// For a plan that DataFusion runs whole. It does there what a step's operators do by themselves.
+pub fn analyze_query(plan: LogicalPlan, config: &ConfigOptions) -> Result<LogicalPlan> {
+    let plan = floats::group_as_keys(analyze(plan, config, false)?)?;
+    rewrite(plan, overflow::check)
+}
+
+/// Changes each node's expressions, from the plan's leaves up. Columns keep their names.
+fn map_expressions(
+    plan: LogicalPlan,
+    mut change: impl FnMut(Expr, &DFSchema) -> Result<Transformed<Expr>>,
+    mut finish: impl FnMut(LogicalPlan) -> Result<LogicalPlan>,
+) -> Result<LogicalPlan> {
+    let node = |node: LogicalPlan| {
+        let (schema, names) = (merge_schema(&node.inputs()), NamePreserver::new(&node));
+        let changed = node.map_expressions(|expression| {
+            let name = names.save(&expression);
+            Ok(change(expression, &schema)?.update_data(|expression| name.restore(expression)))
+        })?;
+        finish(changed.data)?.recompute_schema().map(Transformed::yes)
+    };
+    Ok(plan.transform_up_with_subqueries(node)?.data)
+}
+
+/// Changes each part of each expression, the innermost first.
+fn rewrite(plan: LogicalPlan, part: impl Fn(Expr, &DFSchema) -> Result<Transformed<Expr>>) -> Result<LogicalPlan> {
+    map_expressions(plan, |expression, schema| expression.transform_up(|inner| part(inner, schema)), Ok)
+}
+
+/// The type that an expression will have once its parts are coerced. What is wrong with one is reported then.
+fn kind(expression: &Expr, schema: &DFSchema) -> DataType {
+    let coerced = expression.clone().rewrite(&mut TypeCoercionRewriter::new(schema));
+    coerced.and_then(|coerced| coerced.data.get_type(schema)).unwrap_or(DataType::Null)
+}
+
+fn replace(expression: &mut Expr, change: impl FnOnce(Expr) -> Expr) {
+    *expression = change(std::mem::take(expression));
+}

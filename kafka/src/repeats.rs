@@ -1,0 +1,79 @@
+//! Refuses a plan that would double or lose a table's rows, where only the topics can tell that.
+
+use std::collections::BTreeSet;
+
+use tailrace_engine::plan::{Input, PipelinePlan, REPEATS, StagePlan, Start, is_replaced, targets};
+
+use crate::{Admin, Result};
+
+impl Admin {
+    /// To be asked before the plan's topics are made. `running` are the plans that it follows.
+    pub fn refusal(&self, plan: &PipelinePlan, running: &[StagePlan]) -> Result<Option<String>> {
+        let existing = self.topics()?;
+        let is_new = plan.stages.iter().all(|stage| !existing.contains(&stage.positions));
+        for stage in &plan.stages {
+            let written = targets(&plan.stages, stage);
+            let mut why = if is_new { self.repeated(plan, stage, &written, &existing)? } else { None };
+            if written.iter().any(|topic| is_replaced(topic, &existing)) {
+                why = why.or(self.expired(stage, running, &existing)?);
+            }
+            if let Some(why) = why {
+                return Ok(Some(format!("stage {:?}: {why}", stage.stage)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether any partition passes a test of its first offset, of that at which a reader starts, and of its end.
+    fn any(&self, topic: &str, start: Start, test: impl Fn(i64, i64, i64) -> bool) -> Result<bool> {
+        for partition in 0..self.partitions(topic)? as i32 {
+            let (first, end) = self.bounds(topic, partition)?;
+            let from = if let Start::At(time) = start { self.offset_at(topic, partition, time)? } else { first };
+            if test(first, from, end) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn repeated(
+        &self,
+        plan: &PipelinePlan,
+        stage: &StagePlan,
+        written: &BTreeSet<String>,
+        existing: &BTreeSet<String>,
+    ) -> Result<Option<String>> {
+        let input = &stage.segments[0].input;
+        let mut filled =
+            plan.filled.iter().filter(|(topic, _)| written.contains(*topic) && existing.contains(*topic)).peekable();
+        let has_records = match input {
+            _ if filled.peek().is_none() || !input.is_read_again() || stage.compares() => false,
+            Input::Topic { name, start, history } => {
+                let from_table = |first| first > 0 && history.is_some() && *start == Start::Earliest;
+                existing.contains(name) && self.any(name, *start, |first, from, end| from < end || from_table(first))?
+            }
+            _ => true,
+        };
+        for (topic, dataset) in filled.filter(|_| has_records) {
+            if self.any(topic, Start::Earliest, |_, _, end| end > 0)? {
+                return Ok(Some(format!(
+                    "it would read its source again, and {dataset} has rows from an earlier pipeline; {REPEATS}"
+                )));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A `replay.from` that is new says that the earlier rows may go.
+    fn expired(&self, stage: &StagePlan, running: &[StagePlan], existing: &BTreeSet<String>) -> Result<Option<String>> {
+        let Input::Topic { name, start, history: None } = &stage.segments[0].input else { return Ok(None) };
+        let starts_so =
+            |old: &StagePlan| matches!(&old.segments[0].input, Input::Topic { start: then, .. } if then == start);
+        let is_meant =
+            *start != Start::Earliest && !running.iter().any(|old| old.stage == stage.stage && starts_so(old));
+        let is_cut = !is_meant
+            && existing.contains(name)
+            && self.any(name, *start, |first, from, _| first > 0 && from == first)?;
+        Ok(is_cut.then(|| tailrace_engine::plan::cut_replay(&format!("the topic {name}"))))
+    }
+}
