@@ -15,7 +15,6 @@ use crate::probe::Probe;
 use crate::{Error, LARGEST_MESSAGE, PATIENCE, Result, Settings};
 
 const DEAD_LETTER_RETENTION: Duration = Duration::from_secs(30 * 86_400);
-const LINK_RETENTION: Duration = Duration::from_secs(7 * 86_400);
 /// The pause between two looks at a topic that is being made.
 const MOMENT: Duration = Duration::from_millis(20);
 
@@ -50,13 +49,12 @@ fn config(kind: TopicKind) -> Vec<(&'static str, String)> {
         ]
     };
     // Trimming frees the disk a segment at a time.
-    let trimmed = |retention| [kept(retention), vec![("segment.bytes", (64 << 20).to_string())]].concat();
+    let trimmed = || [kept(None), vec![("segment.bytes", (64 << 20).to_string())]].concat();
     let mut config = match kind {
         TopicKind::Sink => Vec::new(),
         TopicKind::Dataset { retention } => kept(retention.map(|span| span.0)),
-        TopicKind::Link => trimmed(Some(LINK_RETENTION)),
+        TopicKind::Link | TopicKind::Changelog => trimmed(),
         TopicKind::DeadLetters => kept(Some(DEAD_LETTER_RETENTION)),
-        TopicKind::Changelog => trimmed(None),
         // It is read whole at each start, and the newest segment is never compacted.
         TopicKind::Positions => vec![("cleanup.policy", "compact".into()), ("segment.bytes", (2 << 20).to_string())],
     };

@@ -1,5 +1,5 @@
 //! Ends a dead member's transaction and its place in its group, so that nobody waits for either to time out.
-//! librdkafka has no call for these, so the operator briefly acts under the dead member's names.
+//! librdkafka has no call for these, so a client briefly acts under the dead member's names.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};

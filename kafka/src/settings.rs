@@ -136,7 +136,7 @@ impl Settings {
             .set("group.protocol", "classic")
             .set("partition.assignment.strategy", "cooperative-sticky")
             .set("group.instance.id", member)
-            .set("session.timeout.ms", "10000")
+            .set("session.timeout.ms", "8000")
             .set("coordinator.query.interval.ms", "3000")
             // A member learns of a rebalance from its next heartbeat.
             .set("heartbeat.interval.ms", "100")

@@ -30,6 +30,20 @@ pub(crate) async fn tombstone_files(store: &Store, generation: i32) -> Result<Ve
     Ok(listed.map(|file| File { path: file.location.into(), size: file.size, rows: 0, time: 0 }).collect())
 }
 
+pub(crate) fn forgotten_path(generation: i32) -> String {
+    tombstones(generation) + "/forgotten.json"
+}
+
+/// For each partition, the offset of the last deletion that is no longer kept.
+pub(crate) async fn forgotten(store: &Store, generation: i32) -> Result<std::collections::BTreeMap<u32, i64>> {
+    Ok(store
+        .get(&forgotten_path(generation))
+        .await?
+        .map(|json| serde_json::from_slice(&json))
+        .transpose()?
+        .unwrap_or_default())
+}
+
 impl History {
     /// There is none if the table is of another generation. With `before`, it is the last version without the records of
     /// the topic that has this id.
@@ -85,6 +99,11 @@ impl History {
                 .map_ok(|rows| (vec![false; rows.num_rows()], rows))
                 .map_ok(|(no, rows)| (rows, no))
                 .boxed());
+        }
+        if from > 0 && forgotten(&store, self.mark.content.generation).await?.get(&partition) >= Some(&from) {
+            return crate::invalid(
+                "the reader is further behind than the zone's history, so it would miss deletions; replay it",
+            );
         }
         // A reader that starts at the beginning has no row to take back.
         let deletions =

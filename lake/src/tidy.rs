@@ -10,7 +10,7 @@ use tailrace_api::Span;
 use crate::Result;
 use crate::archive::DATA;
 use crate::files::{File, LARGEST, Writer};
-use crate::history::tombstone_files;
+use crate::history::{forgotten, forgotten_path, tombstone_files};
 use crate::layout::{self, OFFSET, PARTITION, TIMESTAMP, numbers, with_origin};
 use crate::merge::{TOMBSTONES, tombstone_writer, tombstones};
 use crate::table::{Change, Commit, LOG, Table};
@@ -103,7 +103,8 @@ impl Table {
         for &(key, offset) in entries.iter().flatten() {
             last.entry(key).and_modify(|last| *last = offset.max(*last)).or_insert(offset);
         }
-        let mut writer = tombstone_writer(&self.store, generation);
+        let (mut writer, mut forgotten) =
+            (tombstone_writer(&self.store, generation), forgotten(&self.store, generation).await?);
         for (batch, entries) in batches.iter().zip(&entries) {
             let kept: BooleanArray = entries
                 .iter()
@@ -111,7 +112,14 @@ impl Table {
                 .map(|((key, offset), time)| last[key] == *offset && *time > since)
                 .collect();
             writer.write(&filter_record_batch(batch, &kept)?).await?;
+            for (((partition, _), offset), _) in
+                entries.iter().zip(numbers(batch, TIMESTAMP)?.values()).filter(|(_, time)| **time <= since)
+            {
+                let known = forgotten.entry(partition.unwrap_or(0) as u32).or_default();
+                *known = offset.unwrap_or(0).max(*known);
+            }
         }
+        self.store.put(&forgotten_path(generation), serde_json::to_vec(&forgotten)?.into(), true).await?;
         writer.finish().await?;
         self.store.delete(files.iter().map(|file| file.path.as_str().into()).collect()).await
     }

@@ -114,11 +114,9 @@ cases:
       - {reason: 'column "twice"'}
       - {reason: "2147483648"}
 
-  - name: a row that is too large to pass on is one dead letter, however many would read it
+  - name: a row that is larger than any message reaches the stages behind it
     given:
       wide: [{n: 9000000}, {n: 2}]
     expect:
-      one: [{n: 2}]
-      other: [{n: 2}]
-    deadLetters:
-      - {reason: larger than 8 MiB}
+      one: [{n: 9000000}, {n: 2}]
+      other: [{n: 9000000}, {n: 2}]

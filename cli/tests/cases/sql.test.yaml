@@ -110,4 +110,4 @@ cases:
     given:
       flat: [{Country/Region: X, Long_: 1, lastUpdate: 2, rain: {1h: 3}, Rain 1h: 4, list: [{A: 1}], none: {}, "%": 5}]
     expect:
-      flat: [{country_region: X, long: 1, last_update: 2, rain_1h: 3, rain_1h_2: 4, list: [{A: 1}], none: {}, unnamed: 5}]
+      flat: [{country_region: X, long: 1, last_update: 2, rain_1h: 4, rain_1h_2: 3, list: [{A: 1}], none: {}, unnamed: 5}]

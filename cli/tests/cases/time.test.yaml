@@ -61,16 +61,17 @@ cases:
         - {at: "2999-01-01T00:00:00Z"}
         - {at: "2024-01-01T00:04:50Z"}
         - {at: "2024-01-01T00:04:49Z"}
+        - {at: "2024-01-01T00:03:59Z"}
         - {at: "2024-01-01T00:00:00Z", _partition: 1}
         - {k: no time}
     expect:
       minutes:
         - {window_start: "2024-01-01T00:05:00Z", n: 1}
-        - {window_start: "2024-01-01T00:04:00Z", n: 1}
+        - {window_start: "2024-01-01T00:04:00Z", n: 2}
         - {window_start: "2024-01-01T00:00:00Z", n: 1}
     deadLetters:
       - {cause: time, reason: more than 1h ahead of the clock}
-      - {cause: late, record: "00:04:49"}
+      - {cause: late, record: "00:03:59"}
       - {cause: time, reason: is NULL}
 
   - name: a result that cannot be evaluated is a dead letter
@@ -129,7 +130,7 @@ cases:
       http://weather.invalid/at/S%C3%A3o%20Paulo%2F%3F%26?units=c: {Celsius: 21}
       http://weather.invalid/at/odd?units=c: {celsius: warm}
     given:
-      asked: [{city: "São Paulo/?&"}, {city: unknown}, {}, {city: odd}, {city: ..}]
+      asked: [{city: "São Paulo/?&"}, {city: unknown}, {city: null}, {city: odd}, {city: ..}]
     expect:
       asked: [{city: "São Paulo/?&", celsius: 21.0}, {city: unknown, celsius: null}, {city: null, celsius: null}]
     deadLetters:

@@ -118,3 +118,14 @@ fn the_ingest_sample_loads_and_transforms_with_user_code() {
     let rows = json_lines(&String::from_utf8_lossy(&output.stdout));
     assert_eq!(cells(&rows), "1 Kettles & Pots kettles.example, 2 Mug Works null", "{output:?}");
 }
+
+#[test]
+fn a_line_too_many_is_never_taken_for_an_answer() {
+    let slow = "time.sleep(0.2); print(json.dumps({'m': 2 * n}))";
+    let greeting = format!("time.sleep(0.3); print('{{\"level\": \"info\"}}')\n{}", each_row(slow));
+    for program in [greeting, each_row(&format!("if n == 0: print('{{}}')\n {slow}"))] {
+        let (ran, _) = step("", 3, &program);
+        ran.fails(1, "more answers than it got rows");
+        assert_eq!(ran.stdout, "");
+    }
+}

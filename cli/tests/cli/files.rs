@@ -63,7 +63,7 @@ fn a_bad_record_keeps_its_bytes_and_its_neighbours_arrive() {
         b"9,\"open",
     ]
     .concat();
-    let (ran, dead) = load(&format!("format: csv, {TYPED}"), content);
+    let (ran, dead) = load(&format!("format: csv, encoding: utf-8, {TYPED}"), content);
     assert_eq!(
         ran.rows(),
         [

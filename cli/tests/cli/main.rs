@@ -3,6 +3,7 @@
 
 mod cases;
 mod cores;
+mod declared;
 mod exec;
 mod files;
 mod init;

@@ -95,3 +95,26 @@ fn a_stage_that_only_reads_a_retiring_topic_is_made_to_drain_it() {
     assert!(retiring.iter().any(|(topic, _)| topic.contains(".u.out-")));
     assert!(retiring.iter().all(|(topic, _)| drained.contains(topic)), "{retiring:?}, and only {drained:?}");
 }
+
+/// The first format took a literal for a DOUBLE, and its plans do not say so.
+#[test]
+fn a_pipeline_of_the_first_format_keeps_the_types_of_its_results_until_it_is_replayed() {
+    let planned = |more: &str, running: Vec<StagePlan>| {
+        let stage = "{name: s, source: {kafka: {topic: t}, schema: 'p DECIMAL(10, 2)'}, \
+            steps: [sql: SELECT p * 1.1 AS gross FROM input], sink: {dataset: z/t}}";
+        let manifest = pipeline(&format!("{more}  stages: [{stage}]"));
+        let manifest = from_value(yaml::documents(&manifest).unwrap().remove(0)).unwrap();
+        plan(&manifest, &Catalog::default(), &Overrides { running, ..Overrides::default() }).unwrap()
+    };
+    let schema =
+        |plan: &tailrace_engine::plan::PipelinePlan| plan.writes.values().next().unwrap().schema.clone().unwrap();
+    let new = planned("", Vec::new());
+    let mut stored = tailrace_e2e::json(&new.stages[0].to_json());
+    stored.as_object_mut().unwrap().remove("rounds");
+    let upgraded = planned("", vec![StagePlan::from_json(&stored.to_string()).unwrap()]);
+    let replayed = planned("  replay: {generation: 1}\n", upgraded.stages.clone());
+    assert_eq!(
+        [&new, &upgraded, &replayed].map(schema),
+        ["gross DECIMAL(13, 3)", "gross DOUBLE", "gross DECIMAL(13, 3)"]
+    );
+}

@@ -30,10 +30,27 @@ fn packed(text: &str) -> [Vec<u8>; 2] {
 #[track_caller]
 fn assert_all_give_the_table(format: &str, texts: &[String]) {
     let latin = texts[0].chars().map(|c| c as u8).collect();
-    let encoded = [latin, utf16(&texts[0]), utf16(&texts[0])[2..].into()].into_iter().chain(packed(&texts[0]));
+    let encoded = [latin, utf16(&texts[0])].into_iter().chain(packed(&texts[0]));
     for content in texts.iter().map(|text| text.clone().into_bytes()).chain(encoded) {
         let (ran, dead) = load(&format!("format: {format}, {SCHEMA}"), &content);
         assert_eq!((ran.rows(), dead), (table(), vec![]), "{}", String::from_utf8_lossy(&content));
+    }
+    let unmarked = &utf16(&texts[0])[2..];
+    load(&format!("format: {format}, {SCHEMA}"), unmarked).0.fails(1, "set encoding to utf-16le");
+    assert_eq!(load(&format!("format: {format}, encoding: utf-16le, {SCHEMA}"), unmarked).0.rows(), table());
+}
+
+#[test]
+fn a_code_page_is_told_from_the_text() {
+    for (encoding, text) in [
+        ("cp1251", "Съешь же ещё этих мягких французских булок"),
+        ("cp1250", "Příliš žluťoučký kůň úpěl ďábelské ódy"),
+        ("cp1253", "Καλημέρα σας από την Αθήνα και τη Θεσσαλονίκη"),
+        ("shift_jis", "東京から大阪まで新幹線で行きます"),
+    ] {
+        let hex = run("python3", &["-c", &format!("print('name\\n{text}\\n'.encode('{encoding}').hex(' '))")]);
+        let bytes: Vec<u8> = hex.split_whitespace().map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect();
+        assert_eq!(load("format: csv, schema: name TEXT", bytes).0.rows(), [json!({"name": text})]);
     }
 }
 
@@ -102,9 +119,30 @@ fn each_setting_of_a_dialect_works() {
 
 #[test]
 fn every_epoch_unit_gives_the_same_time() {
-    let (ran, _) =
-        load("format: csv, schema: t TIMESTAMP", "t\n1585872000\n1585872000000\n1585872000000000\n1585872000000000000");
-    assert_eq!(ran.rows(), vec![json!({"t": "2020-04-03T00:00:00Z"}); 4]);
+    for zeros in ["", "000", "000000", "000000000"] {
+        let (ran, _) = load("format: csv, schema: t TIMESTAMP", format!("t\n1585872000{zeros}"));
+        assert_eq!(ran.rows(), [json!({"t": "2020-04-03T00:00:00Z"})]);
+    }
+}
+
+#[test]
+fn a_column_of_times_has_one_unit() {
+    let times = |numbers: &[i64]| {
+        load("schema: t TIMESTAMP", numbers.iter().map(|t| format!("{{\"t\": {t}}}\n")).collect::<String>()).0
+    };
+    let expected = ["1972-01-01T00:00:00Z", "2023-11-14T22:13:20Z", "9999-12-31T23:59:59Z"].map(|t| json!({"t": t}));
+    assert_eq!(times(&[63_072_000_000, 1_700_000_000_000, 253_402_300_799_000]).rows(), expected);
+    times(&[63_072_000_000]).fails(1, "set epoch");
+    times(&[1_700_000_000, 1_700_000_000_000]).fails(1, "line 2, column \"t\"");
+}
+
+#[test]
+fn a_date_is_a_count_of_days_or_the_day_that_is_written() {
+    let rows = r#"{"d": 20455} {"d": "2026-01-02T00:00:00+01:00"} {"d": "2 Jan 2026 23:30 -05:00"} {"d": 20260102}"#;
+    assert_eq!(load("schema: d DATE", rows.replace("} ", "}\n")).0.rows(), vec![json!({"d": "2026-01-02"}); 4]);
+    let (ran, _) = load("epoch: ms, schema: 'd DATE, t TIMESTAMP'", r#"{"d": 20455, "t": 20455}"#);
+    assert_eq!(ran.rows(), [json!({"d": "2026-01-02", "t": "1970-01-01T00:00:20.455Z"})]);
+    load("format: csv, schema: d DATE", "d\n20455").0.fails(1, "set epoch to days or spreadsheet");
 }
 
 #[test]

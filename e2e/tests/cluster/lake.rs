@@ -69,8 +69,12 @@ fn history_outlives_topics_and_zones_and_is_replayed() {
     eventually("a pipeline to read it", || equal(namespace.logs("show").contains(r#"{"n":40}"#), true));
     eventually("it to leave Explorative", || equal(&*catalog(&namespace, "play", &["name"]), ""));
 
-    namespace.kubectl("delete zone/play");
-    eventually("its volume to go", || equal(&*namespace.names("pvc").join(" "), "clean-archiver raw-archiver"));
+    // A zone that is made again finds its tables.
+    namespace.kubectl("delete pipelines --all");
+    namespace.kubectl("delete zone/clean --cascade=foreground");
+    assert_eq!(namespace.names("pvc").join(" "), "clean-archiver play-archiver raw-archiver");
+    namespace.apply(&zone("clean", "{tier: Harmonized, commitInterval: 1s}"));
+    namespace.expect_cells("SELECT n FROM clean.top", "40");
 }
 
 #[test]

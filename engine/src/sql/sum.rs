@@ -22,7 +22,8 @@ struct CheckedSum(Signature, DataType);
 
 impl AggregateUDFImpl for CheckedSum {
     fn name(&self) -> &str {
-        "checked_sum"
+        // A step finds the result by the name of the call that this replaces.
+        if self.1 == ROOMY { "sum" } else { "checked_sum" }
     }
 
     fn signature(&self) -> &Signature {

@@ -99,7 +99,8 @@ impl Flattener {
         if prefix.is_empty() { name.clone() } else { format!("{prefix}_{name}") }
     }
 
-    /// Fields with one name are numbered in the order of their own names, so each record numbers them alike.
+    /// Fields with one name are numbered in the order of their own names, so each record numbers them alike. One that
+    /// had the name already keeps it.
     fn tell_apart(&mut self, record: &[u8]) {
         let mut used: HashSet<String> = self.fields.iter().map(|field| field.name.clone()).collect();
         if used.len() == self.fields.len() {
@@ -111,7 +112,10 @@ impl Flattener {
             &text[quoted]
         };
         let mut sorted: Vec<&mut Field> = self.fields.iter_mut().collect();
-        sorted.sort_by_cached_key(|field| (field.name.clone(), field.path.iter().map(key).collect::<Vec<_>>()));
+        sorted.sort_by_cached_key(|field| {
+            let keys: Vec<&[u8]> = field.path.iter().map(key).collect();
+            (field.name.clone(), !matches!(keys[..], [[_, only @ ..]] if only == field.name.as_bytes()), keys)
+        });
         for alike in sorted.chunk_by_mut(|one, other| one.name == other.name) {
             let name = alike[0].name.clone();
             let free = (2..).map(|number| format!("{name}_{number}")).filter(|name| used.insert(name.clone()));

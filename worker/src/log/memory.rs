@@ -254,7 +254,9 @@ impl Client {
         let queue = topic.queues.get_mut(&self.reader).ok_or(Error::Stopped)?;
         queue.reading = true;
         let Some(mut records) = queue.batches.pop_front() else { return Ok(None) };
-        if records.len() > most {
+        // What was taken cannot be read again, so the pieces of a message stay together.
+        let is_whole = |end: &usize| records.key(end - 1).is_none_or(|key| !key.ends_with(b"+"));
+        if let Some(most) = (most..records.len()).find(is_whole) {
             queue.batches.push_front(records.slice(most, records.len() - most));
             records = records.slice(0, most);
         }

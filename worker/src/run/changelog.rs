@@ -65,6 +65,8 @@ struct Restoring {
     /// Whether it has had any message, and a snapshot with a count.
     is_used: bool,
     is_counted: bool,
+    /// Why its first message is no entry. It may be the end of one.
+    unreadable: Option<String>,
 }
 
 impl Restoring {
@@ -72,7 +74,10 @@ impl Restoring {
     fn take(&mut self, plan: &StatePlan, bytes: &[u8]) -> Result<()> {
         let Self { state, changelog, begun, .. } = self;
         let (head, rows) = match frame::decode(bytes) {
-            Err(_) if !self.is_used => (Head::End, None),
+            Err(error) if !self.is_used => {
+                self.unreadable = Some(error.to_string());
+                (Head::End, None)
+            }
             decoded => decoded?,
         };
         self.is_used = true;
@@ -107,7 +112,9 @@ impl Restoring {
     fn flaw(&self) -> Result<Option<String>> {
         let Changelog { topic, partition, count, counts, snapshot, .. } = &self.changelog;
         let what = match counts.get::<u64>(&partition.to_string())? {
-            _ if self.is_used && snapshot.is_none() => "has lost its start",
+            _ if self.is_used && snapshot.is_none() => {
+                self.unreadable.clone().map_or(Ok("has lost its start"), |why| Err(Error::Fatal(why)))?
+            }
             Some(committed) if committed > 0 && !self.is_used => "is empty, so it was deleted",
             Some(committed) if committed > *count => "has lost its end",
             Some(committed) if committed == *count => return Ok(None),
@@ -142,7 +149,10 @@ pub fn restore(
             trimming: Trimming::default(),
         };
         let (pieces, begun, is_used, is_counted) = Default::default();
-        (partition, Restoring { state: State::new(factory), changelog, pieces, begun, is_used, is_counted })
+        (
+            partition,
+            Restoring { state: State::new(factory), changelog, pieces, begun, is_used, is_counted, unreadable: None },
+        )
     };
     let read = |mut reader: Box<dyn Reader>| {
         let mut all: BTreeMap<u32, Restoring> = partitions.iter().map(start).collect();

@@ -102,8 +102,8 @@ fn a_replay_reaches_a_join_in_another_pipeline_and_happens_only_on_request() {
             "  stages: [{{name: s, source: {{upload: {{}}, schema: id INT{more}}}, sink: {{dataset: z/t}}}}]\n{again}"
         ))
     };
-    desk.write("p.yaml", uploads("")).ingest("{}").ok();
+    desk.write("p.yaml", uploads("")).ingest(r#"{"id": 1}"#).ok();
     desk.write("p.yaml", uploads(", publishRaw: raw/t") + &zone("raw", "{tier: Raw}"))
-        .ingest("{}")
+        .ingest(r#"{"id": 1}"#)
         .fails(2, "would have z/t emptied");
 }

@@ -116,3 +116,37 @@ fn json_value_keeps_the_digits_of_a_number() {
     let sql = format!("SELECT {} FROM (SELECT '{record}' AS r)", paths.join(", "));
     assert_eq!(lake().cells(&sql), "12345678901234567.80 x\ty null null true");
 }
+
+#[test]
+fn a_spreadsheet_takes_no_text_for_a_formula() {
+    let sql = r#"SELECT '=1+1' AS "@a", '-2' AS b, -2 AS c, -1.5 AS d, 'x=1' AS e"#;
+    assert_eq!(lake().ask("--format csv", sql).ok().stdout, "'@a,b,c,d,e\n'=1+1,'-2,-2,-1.5,x=1\n");
+}
+
+#[test]
+fn a_query_is_as_exact_as_a_step() {
+    let sql = "SELECT p = 8.53 AS same, round(p * 1.5, 2) AS more, date_trunc('year', TIMESTAMP '9999-12-31') AS year \
+               FROM (SELECT CAST('8.53' AS DECIMAL(10, 2)) AS p)";
+    assert_eq!(lake().cells(sql), "true 12.8 9999-01-01T00:00:00");
+}
+
+/// An earlier version of it has not expired, so its log must never end there.
+#[test]
+fn a_promoted_table_that_is_half_dropped_stays_gone() {
+    let desk = lake();
+    desk.ask("--into play/t", "SELECT 1 AS n").ok();
+    desk.tailrace("promote --lake lake play/t shop-a/t").ok();
+    // The dropping fails where it writes this.
+    let log = |version: u8| format!("lake/play/t/_delta_log/{version:020}.json");
+    desk.write("lake/play/t/_delta_log/_last_checkpoint/in-the-way", "");
+    let _ = desk.command("run -f p.yaml --lake lake --input s=in").output();
+    assert!(desk.path(&log(1)).exists() || !desk.path(&log(0)).exists());
+    desk.ask("", "SELECT * FROM play.t").fails(2, "");
+
+    std::fs::remove_dir_all(desk.path("lake/play/t/_delta_log/_last_checkpoint")).unwrap();
+    desk.ingest("id,name\n1,a\n").ok();
+    // What is left of a log does not disturb the next table of that name.
+    desk.write("lake/play/t/_delta_log/00000000000000000001.checkpoint.parquet", "left over");
+    desk.ask("--into play/t", "SELECT 2 AS n").ok();
+    assert_eq!(desk.cells("SELECT * FROM play.t"), "2");
+}

@@ -6,7 +6,8 @@ use super::{Input, Row, check, seeds, time};
 
 const MERGEABLE: &str = "count(*) AS n, count(v) AS c, sum(v) AS s, min(v) AS lo, max(v) AS hi, avg(v) AS mean, \
     count(DISTINCT v) AS kinds, sum(v) FILTER (WHERE v > 10) AS large, last_value(id ORDER BY t, id) AS last, var_pop(v) AS spread, \
-    nth_value(id, 2 ORDER BY id DESC) AS second";
+    nth_value(id, 2 ORDER BY id DESC) AS second, max(edge) AS top_edge, count(DISTINCT edge) AS edges, \
+    count(DISTINCT real_one) AS floats, count(DISTINCT words) AS texts, length(max(words)) AS last_text";
 
 /// A median makes the step keep its state in another way, so each window is tried with and without one.
 fn select(median: bool) -> String {
@@ -22,6 +23,11 @@ fn aggregates(rows: &[&Row], median: bool) -> Value {
     ids.sort_unstable();
     let mut result = json!({
         "second": ids.iter().nth_back(1),
+        "top_edge": rows.iter().map(|row| row.edge).max(),
+        "edges": rows.iter().map(|row| row.edge).collect::<BTreeSet<_>>().len(),
+        "floats": rows.iter().map(|row| row.float.replace("-0.0", "0.0")).collect::<BTreeSet<_>>().len(),
+        "texts": rows.iter().map(|row| row.text).collect::<BTreeSet<_>>().len(),
+        "last_text": rows.iter().map(|row| row.text).max().map(|text| text.chars().count()),
         "k": rows[0].k, "n": rows.len(), "c": count, "s": sum, "lo": values.first(), "hi": values.last(), "mean": mean,
         "kinds": values.iter().collect::<BTreeSet<_>>().len(),
         "large": values.iter().copied().filter(|&value| value > 10).reduce(|a, b| a + b),
@@ -39,13 +45,19 @@ fn between(mut result: Value, start: i64, end: i64) -> Value {
     result
 }
 
-fn hops(input: &Input, size: i64, every: i64, median: bool) -> Vec<Value> {
+/// A row counts in those of its windows that end after the watermark which it met. If any does not, it is reported.
+fn hops(input: &mut Input, size: i64, every: i64, median: bool) -> Vec<Value> {
+    let is_in = |row: &Row, start: i64| (start..start + size).contains(&row.t);
+    let starts = || (0..9000).step_by(every as usize);
+    input.late =
+        input.rows.iter().filter(|row| starts().any(|start| is_in(row, start) && start + size <= row.met)).count();
     let windows = |rows: Vec<&Row>| -> Vec<Value> {
         let window = |start: i64| {
-            let inside: Vec<&Row> = rows.iter().copied().filter(|row| (start..start + size).contains(&row.t)).collect();
+            let inside: Vec<&Row> =
+                rows.iter().copied().filter(|row| is_in(row, start) && start + size > row.met).collect();
             (!inside.is_empty()).then(|| between(aggregates(&inside, median), start, start + size))
         };
-        (0..2000).step_by(every as usize).filter_map(window).collect()
+        starts().filter_map(window).collect()
     };
     input.by_key().flat_map(windows).collect()
 }
@@ -64,8 +76,9 @@ fn check_hops(make: fn(&mut fastrand::Rng) -> Input, size: i64, every: i64) {
         if size == every { json!({"tumble": length}) } else { json!({"hop": {"size": length, "every": step_length}}) };
     for (seed, mut random) in seeds() {
         for (emit, median) in variants() {
-            let input = make(&mut random);
-            check(seed, &[&input], step(&window, emit, median), hops(&input, size, every, median));
+            let mut input = make(&mut random);
+            let expected = hops(&mut input, size, every, median);
+            check(seed, &[&input], step(&window, emit, median), expected);
         }
     }
 }
@@ -83,13 +96,9 @@ fn hopping() {
 #[test]
 fn hopping_over_many_panes() {
     for (seed, mut random) in seeds() {
-        let input = Input::append_only(&mut random);
-        check(
-            seed,
-            &[&input],
-            step(&json!({"hop": {"size": "75s", "every": "2s"}}), "final", false),
-            hops(&input, 75, 2, false),
-        );
+        let mut input = Input::append_only(&mut random);
+        let expected = hops(&mut input, 75, 2, false);
+        check(seed, &[&input], step(&json!({"hop": {"size": "75s", "every": "2s"}}), "final", false), expected);
     }
 }
 
@@ -126,7 +135,18 @@ fn sessions() {
     const GAP: i64 = 4;
     for (seed, mut random) in seeds() {
         for (emit, median) in variants() {
-            let (input, mut expected) = (Input::append_only(&mut random), Vec::new());
+            let (mut taken, mut expected) = (Vec::<Row>::new(), Vec::new());
+            // A row is late if the first session that it touches, or else its own, has ended.
+            let input = Input::append_only(&mut random).without(|row| {
+                let mut times: Vec<i64> = taken.iter().filter(|other| other.k == row.k).map(|other| other.t).collect();
+                times.sort_unstable();
+                let mut sessions =
+                    times.chunk_by(|a, b| b - a < GAP).map(|times| (times[0], times[times.len() - 1] + GAP));
+                let touched = sessions.find(|(start, end)| *end > row.t && *start < row.t + GAP);
+                let is_late = touched.map_or(row.t + GAP, |(_, end)| end) <= row.met;
+                taken.extend((!is_late).then(|| row.clone()));
+                is_late
+            });
             for mut rows in input.by_key() {
                 rows.sort_by_key(|row| row.t);
                 let sessions = rows.chunk_by(|a, b| b.t - a.t < GAP);
@@ -155,7 +175,7 @@ fn counts() {
 #[test]
 fn an_aggregate_of_aggregates() {
     for (seed, mut random) in seeds() {
-        for (input, emit) in [
+        for (mut input, emit) in [
             (Input::append_only(&mut random), "final"),
             (Input::append_only(&mut random), "updates"),
             (Input::keyed(&mut random), "updates"),
@@ -166,7 +186,7 @@ fn an_aggregate_of_aggregates() {
                 {"aggregate": {"name": "b", "window": "same", "emit": emit, "select": "count(*) AS n, max(s) AS top"}},
             ]);
             let mut inner: Vec<Value> =
-                hops(&input, 10, 5, false).into_iter().filter(|row| row["n"].as_i64().unwrap() % 2 == 1).collect();
+                hops(&mut input, 10, 5, false).into_iter().filter(|row| row["n"].as_i64().unwrap() % 2 == 1).collect();
             inner.sort_by_key(|row| row["window_end"].to_string());
             let outer = inner.chunk_by(|a, b| a["window_end"] == b["window_end"]).map(|rows| {
                 json!({"window_start": rows[0]["window_start"], "n": rows.len(), "top": rows.iter().filter_map(|row| row["s"].as_i64()).max()})

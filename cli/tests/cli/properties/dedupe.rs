@@ -22,10 +22,10 @@ fn for_ever() {
 #[test]
 fn within() {
     for (seed, mut random) in seeds() {
-        let input = Input::append_only(&mut random);
+        let input = Input::append_only(&mut random).without(|row| row.t + 8 <= row.met);
         let mut passed: Vec<&Row> = Vec::new();
         for row in input.rows.iter().filter(|row| row.v > Some(0)) {
-            if passed.iter().rfind(|other| other.k == row.k).is_none_or(|last| row.t >= last.t + 8) {
+            if passed.iter().all(|other| other.k != row.k || (other.t - row.t).abs() >= 8) {
                 passed.push(row);
             }
         }
@@ -41,15 +41,17 @@ fn within() {
 #[test]
 fn idle_for() {
     for (seed, mut random) in seeds() {
-        let (input, mut passed) = (Input::append_only(&mut random), Vec::new());
+        let (input, mut passed) =
+            (Input::append_only(&mut random).without(|row| row.t + 5 <= row.met), Vec::<&Row>::new());
         for rows in input.by_key() {
-            let starts_anew = |at: usize| rows[..at].iter().all(|earlier| rows[at].t >= earlier.t + 5);
-            let starts: Vec<usize> = (0..rows.len()).filter(|&at| starts_anew(at)).chain([rows.len()]).collect();
-            passed.extend(
-                starts
-                    .windows(2)
-                    .filter_map(|spell| rows[spell[0]..spell[1]].iter().copied().find(|row| row.v > Some(10))),
-            );
+            for (at, row) in rows.iter().enumerate().filter(|(_, row)| row.v > Some(10)) {
+                let mut times: Vec<i64> = rows[..=at].iter().map(|row| row.t).collect();
+                times.sort_unstable();
+                let spell = times.chunk_by(|a, b| b - a < 5).find(|spell| spell.contains(&row.t)).unwrap();
+                if passed.iter().all(|other| other.k != row.k || !spell.contains(&other.t)) {
+                    passed.push(row);
+                }
+            }
         }
         check(
             seed,

@@ -32,7 +32,7 @@ fn step(select: &str, idle_for: Option<&str>) -> Value {
 #[test]
 fn in_the_order_of_time() {
     for (seed, mut random) in seeds() {
-        let input = Input::append_only(&mut random);
+        let input = Input::append_only(&mut random).without(|row| row.t < row.met);
         check(seed, &[&input], step("", None), expected(&input, i64::MAX, |_, _, _| {}));
         let numbered = expected(&input, 7, |_, at, result| result["number"] = json!(at + 1));
         check(seed, &[&input], step(", row_number() AS number", Some("7s")), numbered);

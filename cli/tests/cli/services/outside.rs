@@ -24,7 +24,7 @@ fn postgres_follows_a_keyed_stream_and_text_stays_text() {
     produce(
         "keyed-in",
         "",
-        &format!("{full}\n{{\"id\": \"a\"}}\n{{\"id\": \"b\"}}\n{{}}\n{{\"id\": \"nul \\u0000\"}}\n"),
+        &format!("{full}\n{{\"id\": \"a\"}}\n{{\"id\": \"b\"}}\n{{\"id\": null}}\n{{\"id\": \"nul \\u0000\"}}\n"),
     );
     let _running = deployment.start();
     let ids = || table(r#""odd""; DROP""#).iter().map(|row| json!([row["id"], row["tags"]])).collect();

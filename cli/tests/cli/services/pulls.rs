@@ -189,3 +189,32 @@ fn the_pandemic_sample_polls_the_weather_of_each_country_at_its_rate() {
     let times = times.lock().unwrap();
     assert!(times[2] - times[0] > Duration::from_secs(1), "60 requests a minute");
 }
+
+#[test]
+fn pages_may_count_from_zero_and_a_login_goes_only_where_it_belongs() {
+    let other = Server::new(|_, _| (200, r#"[{"id": 9}]"#.into()));
+    let away = format!("Location: {}/there\r\n", other.url);
+    let server = Server::raw(move |request, _| match request.path.as_str() {
+        _ if request.headers.get("authorization").is_none_or(|login| login != "Basic bWU6cHc=") => {
+            response(401, "", "")
+        }
+        "/away" => response(302, &away, ""),
+        "/linked" => response(
+            200,
+            &format!("Link: <http://{}/?page=2>; rel=next\r\n", request.headers["host"]),
+            r#"[{"id": 7}]"#,
+        ),
+        path => {
+            let page: usize = parameter(path, "page").map_or(0, |page| page.parse().unwrap());
+            response(200, "", &json!(Vec::from_iter((page < 3).then(|| json!({"id": page})))).to_string())
+        }
+    });
+    let ids = |path: &str, more: &str| {
+        let http =
+            format!("{{url: 'http://me:pw@127.0.0.1:{}/{path}', headers: {{X-Key: secret}}, {more}}}", server.port);
+        let stage = format!("  stages: [{{name: s, source: {{http: {http}, schema: id INT}}}}]");
+        cells(&Desk::new().write("p.yaml", pipeline(&stage)).tailrace("run -f p.yaml").rows())
+    };
+    assert_eq!([ids("", "paging: {page: page}"), ids("linked", ""), ids("away", "")], ["0, 1, 2", "7, 2", "9"]);
+    assert!(["x-key", "authorization"].iter().all(|name| !other.requests()[0].headers.contains_key(*name)));
+}

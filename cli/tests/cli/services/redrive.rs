@@ -105,7 +105,7 @@ fn what_would_be_doubled_or_outdated_stays_a_dead_letter() {
     - {{name: plain, source: {{kafka: {{topic: $-in}}, schema: n INT}}, steps: [{check}], sink: {{kafka: {{topic: $-plain}}}}}}
     - {{name: split, source: {{kafka: {{topic: $-in}}, schema: n INT}}, steps: [sql: 'SELECT unnest([n, 9]) AS n FROM input', {check}], sink: {{kafka: {{topic: $-split}}}}}}
     - {{name: known, source: {{kafka: {{topic: $-in}}, schema: n INT}}, steps: [dedupe: {{name: once, by: [n]}}, {check}], sink: {{kafka: {{topic: $-known}}}}}}
-    - {{name: keyed, source: {{kafka: {{topic: $-in}}, schema: n INT, key: [n]}}, steps: [{check}], sink: {{kafka: {{topic: $-keyed}}}}}}"
+    - {{name: keyed, source: {{kafka: {{topic: $-in}}, schema: n INT, key: [n]}}, steps: [expect: n > 1], sink: {{kafka: {{topic: $-keyed}}}}}}"
         )
     };
     let deployment = Deployment::new("unsafe-redrive", &spec(1));

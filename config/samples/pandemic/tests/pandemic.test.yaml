@@ -20,9 +20,7 @@ cases:
         - {day: 2020-03-08, country: Portugal, per_100k: 4.5, per_km2: 0.005, increase: 50, mean_increase_7d: 50.0,
            celsius: 14.5, celsius_7d_ago: 14.5}
         - {day: 2020-03-08, country: Philippines, increase: 30, mean_increase_7d: 20.0, celsius: 30.5, celsius_7d_ago: 29.0}
-        - {day: 2020-03-08, country: US, confirmed: 1000, deaths: 10, per_100k: 0.3, increase: 100, mean_increase_7d: 100.0}
-    deadLetters:
-      - {cause: expect, record: Unassigned}
+        - {day: 2020-03-08, country: US, confirmed: 1000, deaths: 12, per_100k: 0.3, increase: 100, mean_increase_7d: 100.0}
 
   - name: every date is read as the same kind of time
     given:

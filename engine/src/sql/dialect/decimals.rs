@@ -173,6 +173,20 @@ fn make_part_exact(mut part: Expr, schema: &DFSchema) -> Result<Transformed<Expr
     Ok(Transformed::yes(part))
 }
 
+/// DataFusion plans a rounded DECIMAL with its argument's scale, but gives it that of its places once they are folded to
+/// a constant. A comparison with it would then fail, so it is cast to the type that was planned.
+pub fn settle_places(mut part: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    let is_round = matches!(&part, Expr::ScalarFunction(call) if call.func.name() == "round");
+    let planned = is_round.then(|| kind(&part, schema)).filter(DataType::is_decimal);
+    if let (Some(planned), Expr::ScalarFunction(call)) = (planned, &mut part)
+        && let [_, Expr::Literal(places @ ScalarValue::Int64(_), _)] = &mut call.args[..]
+    {
+        *places = places.cast_to(&DataType::Int32)?;
+        part = cast(part, planned);
+    }
+    Ok(Transformed::yes(part))
+}
+
 /// The branches of a `UNION` meet column by column.
 fn unite(plan: LogicalPlan) -> Result<LogicalPlan> {
     let LogicalPlan::Union(union) = &plan else { return Ok(plan) };

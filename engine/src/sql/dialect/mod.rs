@@ -30,6 +30,7 @@ pub fn configure(config: &mut ConfigOptions) {
 /// then rounded to the type that it has in stored data.
 pub fn analyze(plan: LogicalPlan, config: &ConfigOptions, rounded: bool) -> Result<LogicalPlan> {
     let plan = decimals::make_exact(rewrite(plan, times::keep_counts)?, rounded)?;
+    let plan = rewrite(plan, decimals::settle_places)?;
     let plan = Analyzer::new().execute_and_check(plan, config, |_, _| {})?;
     rewrite(rewrite(plan, times::to_microseconds)?, floats::compare_as_keys)
 }

@@ -13,6 +13,7 @@ use rdkafka::{ClientContext, Offset, TopicPartitionList};
 use tailrace_kafka::{PATIENCE, Quiet, Report, identity, passes, transactional_ids};
 
 use super::inbox::{Delivered, Inbox};
+use super::peers::Peers;
 use super::writer::{Role, Transactions};
 use super::{BATCH_BYTES, Batch, KafkaLog};
 use crate::log::records::Room;
@@ -67,6 +68,7 @@ pub struct GroupMember {
     topic: String,
     /// The topic's id, and when that was last looked at.
     identity: (String, Instant),
+    peers: Peers,
     marks: BTreeMap<u32, (i64, Report)>,
     /// Each partition's next offset. A rebalance makes librdkafka fetch again from where it takes the reader to be, and
     /// that may be the start of the handful which is just being taken.
@@ -93,6 +95,7 @@ impl GroupMember {
             inbox,
             topic: topic.into(),
             identity,
+            peers: Peers::watch(log.admin.clone(), group, member),
             marks: BTreeMap::new(),
             expected: foldhash::HashMap::default(),
             room: Room::default(),
@@ -197,7 +200,9 @@ impl GroupMember {
     fn rebalance(&mut self) -> Option<Event> {
         let event = self.inbox.consumer.context().waiting.lock().take()?;
         if let Event::Assigned(partitions) | Event::Revoked(partitions) = &event {
-            self.unanswered = Some((matches!(event, Event::Assigned(_)), partitions.clone()));
+            let assigns = matches!(event, Event::Assigned(_));
+            self.peers.rebalanced(assigns && !partitions.is_empty());
+            self.unanswered = Some((assigns, partitions.clone()));
         }
         Some(event)
     }

@@ -3,6 +3,7 @@
 mod headers;
 mod inbox;
 mod member;
+mod peers;
 mod producer;
 mod sent;
 mod writer;

@@ -192,3 +192,25 @@ fn tcp_as_a_server() {
     };
     Source { name: "from-server", spec: "tcp: {}", server: None, promise: Once::AtMost, send }.keeps_the_contract();
 }
+
+/// A message whose id is not UTF-8 breaks the connection, until its queue has counted enough deliveries.
+#[test]
+fn an_unreadable_message_takes_no_others_to_a_delivery_limit() {
+    let script = "import os, pika
+login = pika.PlainCredentials('tailrace', 'p@ss/word')
+channel = pika.BlockingConnection(pika.ConnectionParameters('127.0.0.1', os.environ['AMQP_PORT'], credentials=login)).channel()
+channel.queue_declare('limited', durable=True, arguments={'x-queue-type': 'quorum', 'x-delivery-limit': 3})
+channel.confirm_delivery()
+for n in range(101):
+    channel.basic_publish('', 'limited', '{\"n\": %d}' % n, pika.BasicProperties(message_id=b'\\xff' if n == 10 else None))";
+    eventually("RabbitMQ", || attempt("python3", &["-c", script], ""));
+    let source =
+        format!("{{amqp: {{url: 'amqp://tailrace:${{PASSWORD}}@127.0.0.1:{}', queue: limited}}}}", port("AMQP_PORT"));
+    let deployment = Deployment::new(
+        "limited",
+        &format!("  stages: [{{name: s, source: {source}, sink: {{kafka: {{topic: $-out}}}}}}]"),
+    );
+    let _process = deployment.start();
+    let numbers = || rows("limited-out").iter().map(|row| row["n"].as_i64()).collect::<std::collections::BTreeSet<_>>();
+    eventually("all other messages", || equal(numbers().len(), 100));
+}

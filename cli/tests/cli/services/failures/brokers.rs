@@ -58,14 +58,24 @@ impl Brokers {
         let mut brokers = Self { nodes: BTreeMap::new(), lines, desk: Desk::new() };
         for node in [CONTROLLER].into_iter().chain(ALL) {
             let own = match brokers.lines.get(&node) {
-                Some(line) => format!("broker\nlisteners=PLAINTEXT://{}\ncontroller.quorum.voters=4@127.0.0.1:{}", address(node), line.port),
-                None => format!("controller\nlisteners=CONTROLLER://{0}\ncontroller.quorum.voters=4@{0}", address(node)),
+                Some(line) => format!(
+                    "broker\nlisteners=PLAINTEXT://{}\ncontroller.quorum.voters=4@127.0.0.1:{}",
+                    address(node),
+                    line.port
+                ),
+                None => {
+                    format!("controller\nlisteners=CONTROLLER://{0}\ncontroller.quorum.voters=4@{0}", address(node))
+                }
             };
             let data = brokers.desk.path(&format!("data-{node}"));
             let settings = format!("{SETTINGS}\nnode.id={node}\nlog.dirs={}\nprocess.roles={own}\n", data.display());
             brokers.desk.write(&format!("{node}.properties"), settings);
             let format = ["kafka.tools.StorageTool", "format", "-t", "tailrace-three-brokers0", "-c"];
-            assert!(brokers.java(node, &format).status().unwrap().success(), "{}", brokers.desk.read(&format!("{node}.log")));
+            assert!(
+                brokers.java(node, &format).status().unwrap().success(),
+                "{}",
+                brokers.desk.read(&format!("{node}.log"))
+            );
             brokers.start(node);
         }
         brokers.await_whole();
@@ -73,7 +83,8 @@ impl Brokers {
     }
 
     fn java(&self, node: i32, args: &[&str]) -> Command {
-        let log = std::fs::File::options().create(true).append(true).open(self.desk.path(&format!("{node}.log"))).unwrap();
+        let log =
+            std::fs::File::options().create(true).append(true).open(self.desk.path(&format!("{node}.log"))).unwrap();
         let mut java = Command::new("java");
         java.args(["-cp", &format!("{}/kafka-libs/*", std::env::var("RIG_HOME").unwrap())]);
         java.args(["-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dlog4j2.level=WARN"]).args(args);
@@ -111,7 +122,8 @@ impl Brokers {
     pub fn leader(&self, ending: &str, partition: usize) -> i32 {
         eventually("a leader", || {
             let about = metadata(&servers())?;
-            let topic = about.topics().iter().filter(|topic| topic.name().ends_with(ending)).min_by_key(|topic| topic.name());
+            let topic =
+                about.topics().iter().filter(|topic| topic.name().ends_with(ending)).min_by_key(|topic| topic.name());
             topic.map(|topic| topic.partitions()[partition].leader()).filter(|leader| *leader > 0).ok_or(ending.into())
         })
     }

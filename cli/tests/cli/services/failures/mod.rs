@@ -81,7 +81,9 @@ impl Trial {
         match failure {
             "worker-killed" => self.restart(0),
             "leader-killed" => self.bounce(&[positions], "KILL", None),
-            "coordinator-and-worker-killed" => self.bounce(&[self.brokers.leader("__consumer_offsets", 0)], "KILL", Some(1)),
+            "coordinator-and-worker-killed" => {
+                self.bounce(&[self.brokers.leader("__consumer_offsets", 0)], "KILL", Some(1))
+            }
             "broker-stopped" => self.bounce(&[self.brokers.leader("__transaction_state", 1)], "TERM", None),
             "leader-frozen" => {
                 self.brokers.nodes[&positions].signal("STOP");
@@ -108,24 +110,34 @@ impl Trial {
         let count = seconds.len();
         eventually("each number in one list", || {
             let lists = rows("lists");
-            let mut numbers: Vec<u64> = lists.iter().flat_map(|row| row["ns"].as_array().unwrap()).map(|n| n.as_u64().unwrap()).collect();
+            let mut numbers: Vec<u64> =
+                lists.iter().flat_map(|row| row["ns"].as_array().unwrap()).map(|n| n.as_u64().unwrap()).collect();
             numbers.sort_unstable();
             equal((lists.len() * LIST, numbers.iter().copied().eq(0..count as u64)), (count, true))
         });
-        let sums: BTreeMap<u64, u64> = (0..KEYS).map(|key| (key as u64, (key..count).step_by(KEYS).sum::<usize>() as u64)).collect();
+        let sums: BTreeMap<u64, u64> =
+            (0..KEYS).map(|key| (key as u64, (key..count).step_by(KEYS).sum::<usize>() as u64)).collect();
         eventually("the sums", || {
-            let found = final_rows("sums").into_iter().map(|row| (row["k"].as_u64().unwrap(), row["total"].as_u64().unwrap()));
+            let found =
+                final_rows("sums").into_iter().map(|row| (row["k"].as_u64().unwrap(), row["total"].as_u64().unwrap()));
             equal(&found.collect::<BTreeMap<_, _>>(), &sums)
         });
         let (closed, mut first) = (&seconds[..count - KEYS * LIST], 0);
-        let windows: Vec<(u64, u64)> = closed.chunk_by(|a, b| a == b).map(|rows| (first, (first += rows.len() as u64, rows.len() as u64).1)).collect();
+        let windows: Vec<(u64, u64)> = closed
+            .chunk_by(|a, b| a == b)
+            .map(|rows| (first, (first += rows.len() as u64, rows.len() as u64).1))
+            .collect();
         eventually("each second's window", || {
-            let found = rows("seconds").into_iter().map(|row| (row["first"].as_u64().unwrap(), row["n"].as_u64().unwrap()));
+            let found =
+                rows("seconds").into_iter().map(|row| (row["first"].as_u64().unwrap(), row["n"].as_u64().unwrap()));
             let mut found: Vec<_> = found.filter(|(first, _)| *first < closed.len() as u64).collect();
             found.sort_unstable();
             equal((&found, self.deployment.reasons()), (&windows, Vec::new()))
         });
-        self.deployment.expect_cells("SELECT count(*) = count(DISTINCT n) AND count(*) = max(n) + 1 AS whole FROM z.numbers", "true");
+        self.deployment.expect_cells(
+            "SELECT count(*) = count(DISTINCT n) AND count(*) = max(n) + 1 AS whole FROM z.numbers",
+            "true",
+        );
         self.deployment.expect_cells("SELECT count(*) FROM z.numbers", &count.to_string());
     }
 }
@@ -138,7 +150,8 @@ fn nothing_is_lost_or_repeated_and_the_output_comes_back() {
         .to_owned()
         + &" broker-stopped".repeat(10);
     let failures = std::env::var("ONLY").ok().filter(|only| !only.is_empty()).unwrap_or(usual);
-    let mut trial = Trial { brokers: Brokers::new(), deployment: Deployment::with_lake("failures", SPEC), workers: [None, None] };
+    let mut trial =
+        Trial { brokers: Brokers::new(), deployment: Deployment::with_lake("failures", SPEC), workers: [None, None] };
     trial.deployment.desk.write("zones.yaml", crate::zone("z", "{tier: Harmonized}"));
     ["numbers", "lists", "sums", "seconds"].into_iter().for_each(|topic| create(topic, PARTITIONS as i32));
     let (stop, input, output) = (Arc::new(AtomicBool::new(false)), Watch::new("numbers"), Watch::new("lists"));

@@ -32,7 +32,9 @@ pub fn feed(topic: &'static str, stop: Arc<AtomicBool>) -> JoinHandle<Vec<u64>> 
                 let second = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs();
                 for n in times.len()..times.len() + KEYS {
                     let row = json!({"n": n, "k": n % KEYS, "t": second, "pad": format!("{n:>1000}")}).to_string();
-                    producer.send(BaseRecord::<(), _>::to(topic).partition((n % 7 % PARTITIONS) as i32).payload(&row)).unwrap();
+                    producer
+                        .send(BaseRecord::<(), _>::to(topic).partition((n % 7 % PARTITIONS) as i32).payload(&row))
+                        .unwrap();
                     times.push(second);
                 }
                 producer.poll(Duration::ZERO);
@@ -48,9 +50,11 @@ pub struct Watch(Arc<Mutex<[Vec<Instant>; PARTITIONS]>>);
 
 impl Watch {
     pub fn new(topic: &str) -> Self {
-        let consumer: BaseConsumer = client(&servers()).set("group.id", "watch").set("enable.auto.commit", "false").create().unwrap();
+        let consumer: BaseConsumer =
+            client(&servers()).set("group.id", "watch").set("enable.auto.commit", "false").create().unwrap();
         let mut all = TopicPartitionList::new();
-        (0..PARTITIONS as i32).for_each(|partition| all.add_partition_offset(topic, partition, Offset::Beginning).unwrap());
+        (0..PARTITIONS as i32)
+            .for_each(|partition| all.add_partition_offset(topic, partition, Offset::Beginning).unwrap());
         consumer.assign(&all).unwrap();
         let watch = Self(Arc::default());
         let seen = Arc::downgrade(&watch.0);
@@ -66,7 +70,11 @@ impl Watch {
 
     /// Whether each partition has gone on for two seconds since a moment.
     pub fn flows(&self, since: Instant) -> bool {
-        self.0.lock().unwrap().iter().all(|times| times.last().is_some_and(|last| *last > since + Duration::from_secs(2)))
+        self.0
+            .lock()
+            .unwrap()
+            .iter()
+            .all(|times| times.last().is_some_and(|last| *last > since + Duration::from_secs(2)))
     }
 
     /// The longest silence of any partition that has ended since a moment, in seconds.
