@@ -7,7 +7,7 @@ use futures::executor::block_on;
 use rdkafka::admin::{AdminOptions, AlterConfig, ConfigSource, NewTopic, ResourceSpecifier, TopicReplication};
 use rdkafka::consumer::Consumer;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
-use rdkafka::metadata::{Metadata, MetadataBroker};
+use rdkafka::metadata::Metadata;
 use rdkafka::{Offset, TopicPartitionList};
 use tailrace_engine::plan::{Topic, TopicKind};
 
@@ -22,6 +22,8 @@ pub struct Admin {
     pub settings: Settings,
     /// Sees the true ends of partitions, past open transactions.
     pub(crate) probe: Probe,
+    /// When it has last looked for brokers that are out.
+    pub(crate) surveyed: parking_lot::Mutex<Option<Instant>>,
 }
 
 /// What a topic asks of each message.
@@ -72,6 +74,7 @@ impl Admin {
     pub fn new(settings: &Settings) -> Result<Self> {
         Ok(Self {
             settings: settings.clone(),
+            surveyed: Default::default(),
             probe: Probe::new(settings, &[("isolation.level", "read_uncommitted")])?,
         })
     }
@@ -90,30 +93,8 @@ impl Admin {
         Ok(self.metadata(None)?.topics().iter().map(|topic| topic.name().into()).collect())
     }
 
-    fn metadata(&self, topic: Option<&str>) -> Result<Metadata> {
-        let metadata = self.probe.ask(|client, patience| client.fetch_metadata(topic, patience))?;
-        let address = |broker: &MetadataBroker| match (broker.host(), broker.port()) {
-            (host, port) if host.contains(':') => format!("[{host}]:{port}"),
-            (host, port) => format!("{host}:{port}"),
-        };
-        *self.settings.brokers.lock() = metadata.brokers().iter().map(address).collect();
-        Ok(metadata)
-    }
-
-    /// The answers of all brokers that give one. A broker that has lost its controller tells of the past.
-    pub fn ask_all<T: Send>(&self, question: impl Fn(&Self) -> Result<T> + Sync) -> Vec<T> {
-        let ask = |broker: String| {
-            question(&Self::new(&Settings {
-                bootstrap_servers: broker,
-                brokers: Default::default(),
-                ..self.settings.clone()
-            })?)
-        };
-        let brokers = self.settings.brokers.lock().clone();
-        std::thread::scope(|scope| {
-            let threads: Vec<_> = brokers.into_iter().map(|broker| scope.spawn(|| ask(broker))).collect();
-            threads.into_iter().filter_map(|thread| thread.join().ok()?.ok()).collect()
-        })
+    pub(crate) fn metadata(&self, topic: Option<&str>) -> Result<Metadata> {
+        self.probe.ask(|client, patience| client.fetch_metadata(topic, patience))
     }
 
     pub fn partitions(&self, topic: &str) -> Result<u32> {

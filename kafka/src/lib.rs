@@ -2,6 +2,7 @@
 //! end, and how groups stand. All calls block.
 
 mod admin;
+mod brokers;
 mod committed;
 mod identity;
 mod members;

@@ -128,6 +128,7 @@ impl Probe {
             None => {
                 // A client asks whom it asked last, even a broker that is frozen.
                 if self.clients.lock().made.elapsed() > YOUNG {
+                    *self.settings.trusted.lock() = None;
                     self.renew()?;
                 }
                 Error::Unreachable(servers)

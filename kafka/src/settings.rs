@@ -34,9 +34,9 @@ pub struct Settings {
     pub replication_factor: Option<i16>,
     /// For new topics. It lies under what each kind of topic needs.
     pub topic_config: BTreeMap<String, String>,
-    /// The brokers that were last heard of. New clients start from these too, since the one that was named may be cut off.
+    /// While a broker is out of the cluster: the others, from which new clients then start. That one may still answer.
     #[serde(skip)]
-    pub brokers: Arc<Mutex<Vec<String>>>,
+    pub trusted: Arc<Mutex<Option<String>>>,
 }
 
 impl Settings {
@@ -71,10 +71,9 @@ impl Settings {
     }
 
     pub fn client(&self) -> ClientConfig {
-        let (mut config, mut servers) = (ClientConfig::new(), self.brokers.lock().clone());
-        servers.push(self.bootstrap_servers.clone());
+        let mut config = ClientConfig::new();
         config
-            .set("bootstrap.servers", servers.join(","))
+            .set("bootstrap.servers", self.trusted.lock().as_ref().unwrap_or(&self.bootstrap_servers))
             .set("client.id", "tailrace")
             .set("allow.auto.create.topics", "false")
             .set("socket.nagle.disable", "true")
@@ -136,7 +135,8 @@ impl Settings {
             .set("group.protocol", "classic")
             .set("partition.assignment.strategy", "cooperative-sticky")
             .set("group.instance.id", member)
-            .set("session.timeout.ms", "8000")
+            // The least that brokers allow by default.
+            .set("session.timeout.ms", "6000")
             .set("coordinator.query.interval.ms", "3000")
             // A member learns of a rebalance from its next heartbeat.
             .set("heartbeat.interval.ms", "100")

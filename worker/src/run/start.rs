@@ -112,7 +112,7 @@ impl Starter<'_> {
         Letter { origin, ..Letter::new("source", Cause::Lost, reason) }
     }
 
-    /// Where a partition goes on whose position means nothing any more. All brokers must agree on that.
+    /// Where a partition goes on whose position means nothing any more. Several brokers must agree on that.
     fn go_back(
         &self,
         partition: u32,

@@ -71,10 +71,12 @@ impl Log for KafkaLog {
     }
 
     fn writer(&self, group: &str, topic: &str) -> Result<Box<dyn Writer>> {
+        self.admin.survey(topic);
         Ok(Box::new(writer::Transactions::new(self, &[group.into()], topic, writer::Role::Driver)?))
     }
 
     fn join(&self, group: &str, member: &str, topic: &str) -> Result<Box<dyn Member>> {
+        self.admin.survey(topic);
         Ok(Box::new(member::GroupMember::join(self, group, member, topic)?))
     }
 
@@ -92,7 +94,7 @@ impl Log for KafkaLog {
     }
 
     fn second_opinions(&self, topic: &str, partition: u32) -> Vec<(String, i64)> {
-        self.admin.ask_all(|admin| Ok((admin.identity(topic)?, admin.bounds(topic, partition as i32)?.1)))
+        self.admin.ask_several(topic, |admin| Ok((admin.identity(topic)?, admin.bounds(topic, partition as i32)?.1)))
     }
 
     fn identity(&self, topic: &str) -> Result<String> {

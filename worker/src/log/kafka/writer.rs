@@ -125,6 +125,7 @@ impl Transactions {
 
     /// The new producer aborts what the old one has sent.
     fn send_again(&mut self, sent: &Sent) -> Result<()> {
+        self.admin.survey(&self.topic);
         let mut producer = Producer::start(&self.config(), &self.producers[0].0, &self.topic, self.role.patience())?;
         std::mem::swap(self.producer(), &mut producer);
         producer.abandon();

@@ -15,8 +15,7 @@ use crate::services::{Process, servers};
 
 pub const ALL: [i32; 3] = [1, 2, 3];
 const CONTROLLER: i32 = 4;
-const SETTINGS: &str = "controller.listener.names=CONTROLLER
-listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT
+const SETTINGS: &str = "listener.security.protocol.map=PLAINTEXT:PLAINTEXT,C1:PLAINTEXT,C2:PLAINTEXT,C3:PLAINTEXT
 auto.create.topics.enable=false
 default.replication.factor=3
 min.insync.replicas=2
@@ -52,20 +51,36 @@ pub fn metadata(servers: &str) -> Result<Metadata, String> {
     asker.fetch_metadata(None, Duration::from_secs(3)).map_err(|error| error.to_string())
 }
 
+/// How many brokers one of them knows. A client may go on to ask another.
+pub fn known_to(node: i32) -> Result<usize, String> {
+    let about = metadata(&address(node))?;
+    let is_its = about.orig_broker_name().starts_with(&address(node));
+    is_its.then(|| about.brokers().len()).ok_or(about.orig_broker_name().into())
+}
+
 impl Brokers {
     pub fn new() -> Self {
-        let lines = ALL.map(|node| (node, Proxy::new(port(CONTROLLER)))).into();
+        let lines = ALL.map(|node| (node, Proxy::new(port(3 + node)))).into();
         let mut brokers = Self { nodes: BTreeMap::new(), lines, desk: Desk::new() };
         for node in [CONTROLLER].into_iter().chain(ALL) {
-            let own = match brokers.lines.get(&node) {
-                Some(line) => format!(
-                    "broker\nlisteners=PLAINTEXT://{}\ncontroller.quorum.voters=4@127.0.0.1:{}",
-                    address(node),
-                    line.port
+            // A broker also learns the controller's address from that, so each has a listener of its own there.
+            let listeners =
+                |port: &dyn Fn(i32) -> u16| ALL.map(|node| format!("C{node}://127.0.0.1:{}", port(node))).join(",");
+            let line = |node: i32| brokers.lines[&node].port;
+            let voters = format!(
+                "controller.quorum.voters={CONTROLLER}@127.0.0.1:{}",
+                line(if node == CONTROLLER { 1 } else { node })
+            );
+            let own = match node {
+                CONTROLLER => format!(
+                    "controller\ncontroller.listener.names=C1,C2,C3\nlisteners={}\nadvertised.listeners={}\n{voters}",
+                    listeners(&|node| port(3 + node)),
+                    listeners(&line)
                 ),
-                None => {
-                    format!("controller\nlisteners=CONTROLLER://{0}\ncontroller.quorum.voters=4@{0}", address(node))
-                }
+                _ => format!(
+                    "broker\ncontroller.listener.names=C{node}\nlisteners=PLAINTEXT://{}\n{voters}",
+                    address(node)
+                ),
             };
             let data = brokers.desk.path(&format!("data-{node}"));
             let settings = format!("{SETTINGS}\nnode.id={node}\nlog.dirs={}\nprocess.roles={own}\n", data.display());

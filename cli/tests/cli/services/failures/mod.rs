@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use brokers::{ALL, Brokers, address, metadata};
+use brokers::{ALL, Brokers, known_to};
 use tailrace_e2e::{equal, eventually};
 use traffic::{KEYS, LIST, PARTITIONS, Watch};
 
@@ -67,12 +67,12 @@ impl Trial {
     fn cut_off(&mut self, topic: &str) {
         let stale = self.brokers.leader(topic, 0);
         self.brokers.set_line(stale, Line::Down);
-        eventually("the others to go on without it", || equal(metadata(&address(stale % 3 + 1))?.brokers().len(), 2));
+        eventually("the others to go on without it", || equal(known_to(stale % 3 + 1)?, 2));
         for worker in [0, 1, 0, 1] {
             self.restart(worker);
             pause(8);
         }
-        assert_eq!(metadata(&address(stale)).unwrap().brokers().len(), 3, "it has heard the news");
+        assert_eq!(eventually("its answer", || known_to(stale)), 3, "it has heard the news");
         self.brokers.set_line(stale, Line::Open);
     }
 
