@@ -92,8 +92,7 @@ dist: release ## Writes the binary, the image, the chart and install.yaml to dis
 licences: ## Checks the dependencies' licences with cargo-deny
 	export PATH=$$PATH:$(CACHE)/deny/bin; \
 	command -v cargo-deny || micromamba create --quiet --yes --prefix $(CACHE)/deny --channel conda-forge cargo-deny; \
-	cargo deny --locked check licenses sourcesx $(CACHE)/deny --channel conda-forge cargo-deny; \
-	if command -v cargo-deny; then cargo deny --locked check licenses sources; else echo 'skipped: cargo-deny is not installed'; fi
+	cargo deny --locked check licenses sources
 
 tools: $(VENV)/ready
 	e2e/rig/install services

@@ -48,7 +48,7 @@ pub fn file(format: Format, data: &[u8]) {
     else {
         return;
     };
-    while let Some((_, record)) = reader.read().unwrap() {
+    while let Some(((_, record), _)) = reader.read().unwrap() {
         records.push(None, Some(&record), Meta { file: Some(reader.file.clone()), ..Meta::default() });
     }
     decode(&plan, records);

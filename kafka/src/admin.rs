@@ -94,7 +94,9 @@ impl Admin {
     }
 
     pub(crate) fn metadata(&self, topic: Option<&str>) -> Result<Metadata> {
-        self.probe.ask(|client, patience| client.fetch_metadata(topic, patience))
+        let metadata = self.probe.ask(|client, patience| client.fetch_metadata(topic, patience))?;
+        self.settings.several.fetch_or(metadata.brokers().len() > 1, std::sync::atomic::Ordering::Relaxed);
+        Ok(metadata)
     }
 
     pub fn partitions(&self, topic: &str) -> Result<u32> {

@@ -43,7 +43,7 @@ impl Admin {
     /// Keeps new clients away from a broker that has a replica of the topic, if any other says that it is out.
     pub fn survey(&self, topic: &str) {
         let mut surveyed = self.surveyed.lock();
-        let is_due = surveyed.is_none_or(|last| last.elapsed() > BRIEFLY);
+        let is_due = self.settings.has_choice() && surveyed.is_none_or(|last| last.elapsed() > BRIEFLY);
         let Some(Ok(about)) = is_due.then(|| self.metadata(Some(topic))) else { return };
         let ids = |admin: &Self| -> Result<Vec<i32>> {
             Ok(admin
@@ -55,7 +55,7 @@ impl Admin {
                 .map(MetadataBroker::id)
                 .collect())
         };
-        let views = if about.brokers().len() > 1 { self.ask_each(about.brokers(), ids) } else { Vec::new() };
+        let views = self.ask_each(about.brokers(), ids);
         let live: Vec<_> =
             about.brokers().iter().filter(|broker| views.iter().all(|view| view.contains(&broker.id()))).collect();
         let mut replicas =

@@ -46,7 +46,10 @@ impl Admin {
     /// to each, which all replicas must take.
     pub(crate) fn sound(&self, topic: &str, partitions: &[i32]) -> Result<Vec<(i32, i64)>> {
         let attempt = |patience| self.deliver(topic, partitions, Some("?"), None, patience);
-        let written = attempt(PATIENCE / 3).or_else(|_| attempt(PATIENCE / 3)).or_else(|_| attempt(PATIENCE))?;
+        let written = match self.settings.has_choice() {
+            true => attempt(PATIENCE / 3).or_else(|_| attempt(PATIENCE / 3)).or_else(|_| attempt(PATIENCE))?,
+            false => attempt(4 * PATIENCE)?,
+        };
         Ok(written.into_iter().map(|(partition, offset)| (partition, offset + 1)).collect())
     }
 

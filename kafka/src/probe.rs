@@ -97,8 +97,11 @@ impl Probe {
 
     /// Asks a question that a broker answers at once, and once more with a new client if none does.
     pub fn ask<T>(&self, question: impl Fn(&BaseConsumer<Refusals>, Duration) -> KafkaResult<T>) -> Result<T> {
-        match self.answer(question(&self.consumer(), PATIENCE / 3)) {
-            Err(Error::Unreachable(_)) => self.answer(question(&self.consumer(), PATIENCE - PATIENCE / 3)),
+        let has_choice = self.settings.has_choice();
+        match self.answer(question(&self.consumer(), if has_choice { PATIENCE / 3 } else { PATIENCE })) {
+            Err(Error::Unreachable(_)) if has_choice => {
+                self.answer(question(&self.consumer(), PATIENCE - PATIENCE / 3))
+            }
             result => result,
         }
     }
@@ -127,7 +130,7 @@ impl Probe {
             Some((_, why)) => Error::Denied { servers, why },
             None => {
                 // A client asks whom it asked last, even a broker that is frozen.
-                if self.clients.lock().made.elapsed() > YOUNG {
+                if self.clients.lock().made.elapsed() > if self.settings.has_choice() { YOUNG } else { REMEMBERED } {
                     *self.settings.trusted.lock() = None;
                     self.renew()?;
                 }

@@ -122,7 +122,10 @@ impl Scan {
 
     /// The next message, if one comes in time.
     pub fn next(&mut self, mut wait: Duration) -> Result<Option<BorrowedMessage<'_>>> {
-        if self.waiting.take_if(|since| since.elapsed() > STUCK).is_some() && !self.caught_up() {
+        if self.waiting.take_if(|since| since.elapsed() > STUCK).is_some()
+            && !self.caught_up()
+            && self.settings.has_choice()
+        {
             self.connect()?;
         }
         let Some(consumer) = &self.consumer else { return Ok(None) };

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use rdkafka::ClientConfig;
@@ -37,12 +38,23 @@ pub struct Settings {
     /// While a broker is out of the cluster: the others, from which new clients then start. That one may still answer.
     #[serde(skip)]
     pub trusted: Arc<Mutex<Option<String>>>,
+    /// Whether the cluster has been seen to have several brokers.
+    #[serde(skip)]
+    pub several: Arc<AtomicBool>,
+    /// No operator takes a dead member out of its group, so the others see to that.
+    #[serde(skip)]
+    pub unsupervised: bool,
 }
 
 impl Settings {
     /// For a broker that asks for nothing.
     pub fn plain(servers: &str) -> Self {
         Self { bootstrap_servers: servers.into(), ..Self::default() }
+    }
+
+    /// Whether it is worth giving up soon on a silent broker. If that is the only one, new clients just add to its load.
+    pub fn has_choice(&self) -> bool {
+        self.several.load(Relaxed)
     }
 
     /// A Secret made from a file often ends in a line end that is no part of the password.
@@ -81,12 +93,17 @@ impl Settings {
             // Half of this is also the least time between a new client's first two connections.
             .set("reconnect.backoff.ms", "20")
             .set("reconnect.backoff.max.ms", "1000")
-            // A broker that is frozen or has lost its power closes no connection. Only these find that out.
-            .set("topic.metadata.refresh.interval.ms", "5000")
-            .set("socket.timeout.ms", "5000")
-            .set("socket.connection.setup.timeout.ms", "5000")
+            .set("topic.metadata.refresh.interval.ms", "30000")
             .set("socket.keepalive.enable", "true")
             .set_log_level(RDKafkaLogLevel::Warning);
+        // A broker that is frozen or has lost its power closes no connection. Only these find that out.
+        if self.has_choice() {
+            for setting in
+                ["topic.metadata.refresh.interval.ms", "socket.timeout.ms", "socket.connection.setup.timeout.ms"]
+            {
+                config.set(setting, "5000");
+            }
+        }
         let transport = if self.tls { "SSL" } else { "PLAINTEXT" };
         match &self.sasl {
             Some(sasl) => config.set("security.protocol", format!("SASL_{transport}")).set("sasl.mechanism", sasl),
@@ -135,8 +152,8 @@ impl Settings {
             .set("group.protocol", "classic")
             .set("partition.assignment.strategy", "cooperative-sticky")
             .set("group.instance.id", member)
-            // The least that brokers allow by default.
-            .set("session.timeout.ms", "6000")
+            // Brokers allow no less than 6 s by default.
+            .set("session.timeout.ms", if self.unsupervised { "6000" } else { "10000" })
             .set("coordinator.query.interval.ms", "3000")
             // A member learns of a rebalance from its next heartbeat.
             .set("heartbeat.interval.ms", "100")

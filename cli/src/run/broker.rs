@@ -29,7 +29,8 @@ pub struct Broker<'a> {
 impl<'a> Broker<'a> {
     pub fn open(servers: &str, args: &'a Args) -> Result<Self> {
         let folder = Folder::open(&place::own_folder(args.lake.as_deref()))?;
-        Ok(Self { admin: Arc::new(Admin::new(&args.client.settings(servers))?), folder, namespace: &args.namespace })
+        let settings = tailrace_kafka::Settings { unsupervised: true, ..args.client.settings(servers) };
+        Ok(Self { admin: Arc::new(Admin::new(&settings)?), folder, namespace: &args.namespace })
     }
 
     /// What tells a pipeline from those on other brokers and in other namespaces.

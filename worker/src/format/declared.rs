@@ -143,7 +143,10 @@ impl<'a> Cell<'a> {
     fn fill(self, builder: &mut Builder, how: &Spelling) -> Result<(), String> {
         let row = builder.len();
         match (self.content(), &mut builder.values, &builder.kind) {
-            (Content::Null, ..) => return Ok(builder.null()),
+            (Content::Null, ..) => {
+                builder.null();
+                return Ok(());
+            }
             (Content::Text(text), ..) => return builder.text(text, how),
             (Content::Bytes(bytes), _, DataType::Utf8) => {
                 return builder.text(str::from_utf8(bytes).or(Err("its bytes are no text; make it a BYTEA"))?, how);

@@ -68,7 +68,7 @@ pub struct GroupMember {
     topic: String,
     /// The topic's id, and when that was last looked at.
     identity: (String, Instant),
-    peers: Peers,
+    peers: Option<Peers>,
     marks: BTreeMap<u32, (i64, Report)>,
     /// Each partition's next offset. A rebalance makes librdkafka fetch again from where it takes the reader to be, and
     /// that may be the start of the handful which is just being taken.
@@ -95,7 +95,7 @@ impl GroupMember {
             inbox,
             topic: topic.into(),
             identity,
-            peers: Peers::watch(log.admin.clone(), group, member),
+            peers: log.admin.settings.unsupervised.then(|| Peers::watch(log.admin.clone(), group, member)),
             marks: BTreeMap::new(),
             expected: foldhash::HashMap::default(),
             room: Room::default(),
@@ -201,7 +201,7 @@ impl GroupMember {
         let event = self.inbox.consumer.context().waiting.lock().take()?;
         if let Event::Assigned(partitions) | Event::Revoked(partitions) = &event {
             let assigns = matches!(event, Event::Assigned(_));
-            self.peers.rebalanced(assigns && !partitions.is_empty());
+            self.peers.iter().for_each(|peers| peers.rebalanced(assigns && !partitions.is_empty()));
             self.unanswered = Some((assigns, partitions.clone()));
         }
         Some(event)
@@ -307,7 +307,7 @@ impl Member for GroupMember {
 
     fn committed(&self, partitions: &[u32]) -> Result<Vec<(u32, i64)>> {
         let list = self.list(partitions.iter().map(|&partition| (partition, Offset::Invalid)))?;
-        let list = self.inbox.consumer.committed_offsets(list, PATIENCE)?;
+        let list = self.inbox.consumer.committed_offsets(list, 2 * PATIENCE)?;
         let ours = list.elements().into_iter().filter(|at| Report::from_metadata(at.metadata().as_bytes()).is_some());
         Ok(ours.filter_map(|at| Some((at.partition() as u32, at.offset().to_raw()?))).collect())
     }

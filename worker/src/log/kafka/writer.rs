@@ -36,11 +36,6 @@ impl Role {
     fn timeout(self) -> Duration {
         Duration::from_secs(if self == Self::Driver { 900 } else { 20 })
     }
-
-    /// A member loses little when it gives up on a producer.
-    fn patience(self) -> Duration {
-        if self == Self::Driver { 4 * PATIENCE } else { Duration::from_secs(3) }
-    }
 }
 
 /// A member's offsets, and what proves that their partitions are still its own.
@@ -75,9 +70,9 @@ impl Transactions {
             sent: (role == Role::Member).then(Sent::default),
             failure: None,
         };
-        let config = &writer.config();
+        let (config, patience) = (&writer.config(), writer.patience());
         writer.producers = std::thread::scope(|scope| {
-            let start = |id: &String| Ok((id.clone(), Producer::start(config, id, topic, role.patience())?));
+            let start = |id: &String| Ok((id.clone(), Producer::start(config, id, topic, patience)?));
             let threads: Vec<_> = ids.iter().map(|id| scope.spawn(move || start(id))).collect();
             threads.into_iter().map(|thread| thread.join().unwrap_or(Err(Error::Stopped))).collect::<Result<_>>()
         })?;
@@ -97,6 +92,15 @@ impl Transactions {
             .set("queue.buffering.max.kbytes", "32768")
             .set("delivery.report.only.error", "true");
         config
+    }
+
+    /// A member loses little when it gives up on a producer, and the next may find another broker.
+    fn patience(&self) -> Duration {
+        match self.role {
+            Role::Member if self.admin.settings.has_choice() => Duration::from_secs(3),
+            Role::Member => 2 * PATIENCE,
+            Role::Driver => 4 * PATIENCE,
+        }
     }
 
     fn producer(&mut self) -> &mut Producer {
@@ -126,7 +130,7 @@ impl Transactions {
     /// The new producer aborts what the old one has sent.
     fn send_again(&mut self, sent: &Sent) -> Result<()> {
         self.admin.survey(&self.topic);
-        let mut producer = Producer::start(&self.config(), &self.producers[0].0, &self.topic, self.role.patience())?;
+        let mut producer = Producer::start(&self.config(), &self.producers[0].0, &self.topic, self.patience())?;
         std::mem::swap(self.producer(), &mut producer);
         producer.abandon();
         sent.messages().try_for_each(|message| self.producer().send(&message))
