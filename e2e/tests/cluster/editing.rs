@@ -174,7 +174,7 @@ fn state_survives_an_edit_of_another_step_and_an_edit_that_it_cannot_survive_is_
     let old = pods(&namespace, "second");
     namespace.apply(&numbers("n", &steps("n * 100", "sum(n)"), ""));
     namespace.wait_for("numbers", "Running");
-    eventually("the old pod to go", || equal(pods(&namespace, "second").contains(&old[0]), false));
+    eventually("the old pod to go", || equal(pods(&namespace, "second").iter().any(|pod| old.contains(pod)), false));
     uploader.post("b", "5\n", "b");
     totals(json!([{"odd": 0, "total": 2}, {"odd": 1, "total": 504}]));
 }

@@ -251,7 +251,9 @@ impl Session<'_> {
             let version = self.archive.table.version;
             cx.runtime.block_on(self.archive.table.expire(now() / 1000, zone.retention, zone.history))?;
             for &partition in self.partitions.keys().filter(|_| cx.log.is_durable()) {
-                let old = cx.log.offset_at(topic, partition, (now() - zone.topic_retention.micros()) / 1000)?;
+                // The operator reads of runs only in the topic.
+                let kept = zone.topic_retention.micros().max(if self.plan.name == RUNS { 600_000_000 } else { 0 });
+                let old = cx.log.offset_at(topic, partition, (now() - kept) / 1000)?;
                 let before = old.min(self.archive.stored(partition));
                 if before > cx.log.bounds(topic, partition)?.0 {
                     cx.log.trim(topic, partition, before)?;
