@@ -36,7 +36,7 @@ test: ## Installs what the tests need and runs them all
 test-long: ## Runs two workers on three brokers through their failures, for a quarter of an hour
 	e2e/rig/install services
 	. e2e/rig/env && TAILRACE_TEST_KAFKA=127.0.0.1:19401,127.0.0.1:19402,127.0.0.1:19403 \
-	  cargo test --locked --test cli -- --ignored --nocapture services::failures::
+	  cargo test --locked --test cli -- --ignored --nocapture --test-threads 1 services::failures::
 
 lint: licences $(VENV)/ready ## Checks format, style and licences
 	cargo fmt --all --check

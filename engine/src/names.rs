@@ -59,3 +59,8 @@ pub fn prefix(namespace: &str, pipeline: &str) -> String {
 pub fn digest(content: impl AsRef<[u8]>) -> String {
     hex::encode(&Sha256::digest(content)[..5])
 }
+
+/// What all generations of a topic have in common.
+pub fn without_generation(topic: &str) -> &str {
+    topic.rsplit_once("-G").filter(|(_, number)| number.parse::<u32>().is_ok()).map_or(topic, |(base, _)| base)
+}

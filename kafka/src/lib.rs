@@ -4,6 +4,7 @@
 mod admin;
 mod brokers;
 mod committed;
+mod epoch;
 mod identity;
 mod members;
 mod peek;
@@ -28,6 +29,7 @@ use rdkafka::producer::{DeliveryResult, ProducerContext};
 
 pub use admin::{Admin, Rules};
 pub use committed::{Commit, Commits};
+pub use epoch::with_epochs;
 pub use identity::{NO_IDENTITY, identity};
 pub use members::transactional_ids;
 pub use peek::{Bytes, Cursor, Page, Peeked};

@@ -15,7 +15,7 @@ use crate::{Admin, Quiet, Result, Settings, passes};
 const STUCK: Duration = Duration::from_secs(2);
 
 /// librdkafka wants a group, and asks for its coordinator. Nothing joins it or commits to it.
-const GROUP: &str = "tailrace.scan";
+pub(crate) const GROUP: &str = "tailrace.scan";
 
 pub struct Scan {
     /// There is none if there is nothing to read and nothing to follow.

@@ -81,10 +81,10 @@ impl Table {
             .iter()
             .find(|file| version_of(&file.location) == Some(first) && file.location.extension() == Some("json"));
         let current = [LOG.into(), tombstones(generation) + "/", format!("_rejected/{generation}-")];
-        // A later file that no commit names may be about to be committed.
+        // A file that no commit names may be about to be committed, unless it is older than the generation.
         let doomed = files.iter().filter(|file| {
             let path = file.location.as_ref();
-            let is_old = old.contains(path) || commit.is_some_and(|commit| file.last_modified <= commit.last_modified);
+            let is_old = old.contains(path) || commit.is_some_and(|commit| file.last_modified < commit.last_modified);
             is_old && !new.contains(path) && !current.iter().any(|start| path.starts_with(start))
         });
         self.store.delete(doomed.map(|file| file.location.clone()).collect()).await?;

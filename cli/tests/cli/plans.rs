@@ -118,3 +118,29 @@ fn a_pipeline_of_the_first_format_keeps_the_types_of_its_results_until_it_is_rep
         ["gross DECIMAL(13, 3)", "gross DOUBLE", "gross DECIMAL(13, 3)"]
     );
 }
+
+#[test]
+fn no_edit_of_a_look_up_strands_the_rows_of_a_keyed_stream() {
+    let spec = "  tables: [{name: t, key: [k], source: {kafka: {topic: places}, schema: 'k INT, x DOUBLE, y DOUBLE'}}]
+  stages:
+    - name: s
+      source: {kafka: {topic: in}, schema: 'id INT, lat DOUBLE, lon DOUBLE', key: [id]}
+      steps:
+        - nearby: {table: t, from: [lat, lon], to: [x, y], within: 5km, limit: 1}
+        - http: {url: 'http://127.0.0.1/old/{id}', schema: h INT, concurrency: 4}
+        - exec: {command: [python3, first.py], keep: [id], schema: e INT, timeout: 9s}
+      sink: {kafka: {topic: out}}";
+    let planned = |spec: &str| {
+        let manifest: tailrace_api::Pipeline = from_value(yaml::documents(&pipeline(spec)).unwrap().remove(0)).unwrap();
+        (plan(&manifest, &Catalog::default(), &Overrides::default()).unwrap().stages, manifest.spec)
+    };
+    let is_refused = |(old, new): (&str, &str)| {
+        let ((running, _), (stages, spec)) = (planned(spec), planned(&spec.replace(old, new)));
+        tailrace_engine::plan::refusal(&spec, &running, &stages, &stages[0]).is_some()
+    };
+    assert_eq!(
+        [("places", "others"), ("5km", "6km"), ("/old/", "/new/"), ("first.py", "second.py")].map(is_refused),
+        [true; 4]
+    );
+    assert_eq!([("concurrency: 4", "concurrency: 9"), ("9s", "20s")].map(is_refused), [false; 2]);
+}

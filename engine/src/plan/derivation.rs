@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{self, Expr, SelectItem, SetExpr};
 
-use super::{Input, Op, RowOp, StagePlan, Stateful};
+use super::{Input, Op, RowOp, StagePlan, Stateful, TablePlan};
+use crate::names::without_generation;
 use crate::sql;
 use crate::step::join::Bound;
 
@@ -17,11 +18,21 @@ pub struct Derivation {
     columns: BTreeMap<String, BTreeSet<String>>,
 }
 
+/// Where a table's rows come from. A replay of their dataset is no edit of its readers.
+fn origin(table: &TablePlan) -> String {
+    match &table.input {
+        Input::Files(paths) => paths.join("\n"),
+        other => without_generation(other.topic().unwrap_or_default()).into(),
+    }
+}
+
 impl Derivation {
     pub fn of(stage: &StagePlan) -> Self {
         let mut derivation = Self::default();
         let mut keyed = stage.keyed_source && matches!(stage.segments[0].input, Input::Link { .. });
-        for step in stage.segments.iter().flat_map(|segment| &segment.steps) {
+        for (segment, step) in
+            stage.segments.iter().flat_map(|segment| segment.steps.iter().map(move |step| (segment, step)))
+        {
             match &step.op {
                 Op::State(state) => {
                     keyed = match &state.operator {
@@ -32,11 +43,15 @@ impl Derivation {
                         Stateful::Dedupe { .. } => false,
                     };
                     // The deletions of the rows so far need what a look-up has remembered.
-                    derivation
-                        .selection
-                        .extend(matches!(state.operator, Stateful::Remember(_)).then(|| state.name.clone()));
+                    if let Stateful::Remember(_) = state.operator {
+                        derivation.selection.push(state.name.clone());
+                        derivation.selection.extend(segment.tables.iter().map(origin));
+                    }
                 }
                 Op::Row(RowOp::Sql { query, .. }) if keyed => derivation.add(query),
+                Op::Row(RowOp::Nearby { spec, .. }) if keyed => derivation.selection.push(format!("{spec:?}")),
+                Op::Http { spec, .. } if keyed => derivation.selection.push(spec.url.clone()),
+                Op::Exec(plan) if keyed => derivation.selection.extend(plan.spec.command.clone()),
                 // A contract's checks are its zone's doing.
                 Op::Row(RowOp::Expect { condition, .. }) if keyed && step.label.ends_with("(expect)") => {
                     derivation.selection.push(condition.split_whitespace().collect());

@@ -6,7 +6,7 @@ use tailrace_api::{DatasetName, PipelineSpec};
 
 use super::derivation::Derivation;
 use super::{Catalog, Changes, Dataset, Input, Op, OutputKind, StagePlan, Start, Stateful, Target, state_conflict};
-use crate::names::dataset_topic;
+use crate::names::{dataset_topic, without_generation};
 
 /// The ways out of an edit that would write rows a second time.
 pub const REPEATS: &str = "replace them with spec.replay, write elsewhere, start a Kafka source later with startFrom, or set \
@@ -145,12 +145,9 @@ fn joins_late(running: &[StagePlan], new: &[StagePlan], stage: &StagePlan) -> Op
 
 /// Whether a dataset's topic is yet to be made, and takes the place of one that exists.
 pub fn is_replaced(topic: &str, existing: &BTreeSet<String>) -> bool {
-    fn base(topic: &str) -> &str {
-        topic.rsplit_once("-G").filter(|(_, number)| number.parse::<u32>().is_ok()).map_or(topic, |(base, _)| base)
-    }
     topic.starts_with("tailrace.")
         && !existing.contains(topic)
-        && existing.iter().any(|other| base(other) == base(topic))
+        && existing.iter().any(|other| without_generation(other) == without_generation(topic))
 }
 
 /// Why a replay from a source that has lost its start is refused.

@@ -1,13 +1,13 @@
 //! `now()` and its kin. DataFusion's own are folded into constants when a query is planned, which for a stream is once.
 
-use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
 use arrow::datatypes::{DataType, TimeUnit};
-use datafusion::common::{Result, ScalarValue};
-use datafusion::logical_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility};
+use datafusion::common::ScalarValue;
+use datafusion::logical_expr::{ColumnarValue, ScalarUDF, Signature, Volatility};
 
+use super::dialect::Function;
 use super::pseudonym;
 use crate::protect::Key;
 use crate::schema::timestamp;
@@ -44,48 +44,18 @@ impl Clock {
             "current_time" => DataType::Time64(TimeUnit::Microsecond),
             _ => return None,
         };
-        let signature = Signature::nullary(Volatility::Volatile);
-        Some(Arc::new(Reading { name: name.into(), kind, signature, clock: self.clone() }.into()))
-    }
-}
-
-#[derive(Debug)]
-struct Reading {
-    name: String,
-    kind: DataType,
-    signature: Signature,
-    clock: Clock,
-}
-
-impl PartialEq for Reading {
-    fn eq(&self, other: &Self) -> bool {
-        self.name == other.name
-    }
-}
-
-impl Eq for Reading {}
-
-impl Hash for Reading {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.name.hash(state);
-    }
-}
-
-impl ScalarUDFImpl for Reading {
-    fn name(&self) -> &str {
-        &self.name
-    }
-
-    fn signature(&self) -> &Signature {
-        &self.signature
-    }
-
-    fn return_type(&self, _: &[DataType]) -> Result<DataType> {
-        Ok(self.kind.clone())
-    }
-
-    fn invoke_with_args(&self, _: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        let now = ScalarValue::TimestampMicrosecond(Some(self.clock.now()), Some("+00:00".into()));
-        now.cast_to(&self.kind).map(ColumnarValue::Scalar)
+        let (clock, returned) = (self.clone(), kind.clone());
+        let read = move |_| {
+            let now = ScalarValue::TimestampMicrosecond(Some(clock.now()), Some("+00:00".into()));
+            now.cast_to(&kind).map(ColumnarValue::Scalar)
+        };
+        let function = Function {
+            name: name.into(),
+            aliases: Vec::new(),
+            signature: Signature::nullary(Volatility::Volatile),
+            returns: Box::new(move |_| Ok(returned.clone())),
+            invoke: Box::new(read),
+        };
+        Some(Arc::new(function.into()))
     }
 }

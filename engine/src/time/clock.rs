@@ -24,9 +24,9 @@ pub struct SourceClock {
     heard: Option<i64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     leap: Option<Leap>,
-    /// By the clock: until when it is [`Progress::waking`].
+    /// By the clock: until when it is [`Progress::waking`]. With that goes its watermark before the silence ended.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    waking: Option<i64>,
+    waking: Option<(i64, i64)>,
 }
 
 /// The last rows, whose times are not believed yet.
@@ -69,7 +69,7 @@ impl SourceClock {
         let (silence, patience) =
             (self.heard.replace(now).map_or(0, |heard| now - heard), settings.idle_after.micros());
         if silence >= patience / 2 {
-            self.waking = Some(now + silence.min(patience));
+            self.waking = Some((now + silence.min(patience), self.watermark(settings, 0)));
         }
     }
 
@@ -83,7 +83,7 @@ impl SourceClock {
     pub fn deadline(&self, settings: &EventTime, idle: bool) -> Option<i64> {
         let changes = !idle || (settings.follow_clock && self.highest.is_some());
         let silent = self.heard.filter(|_| changes).map(|heard| heard.saturating_add(settings.idle_after.micros()));
-        [silent, self.belief(settings), self.waking].into_iter().flatten().min()
+        [silent, self.belief(settings), self.waking.map(|(until, _)| until)].into_iter().flatten().min()
     }
 
     /// `caught_up` says that the partition is read to its end: a reader that is merely behind is never idle.
@@ -92,11 +92,12 @@ impl SourceClock {
         if caught_up && self.belief(settings).is_some_and(|due| due <= now) {
             self.highest = self.highest.max(self.leap.take().map(|leap| leap.highest));
         }
-        self.waking.take_if(|until| *until <= now);
+        self.waking.take_if(|(until, _)| *until <= now);
         let idle = caught_up && silence >= settings.idle_after.micros();
         // Whole seconds, so that an idle stage commits once a second and not at every turn.
         let run_on = if idle && settings.follow_clock { silence - silence % 1_000_000 } else { 0 };
-        Progress { watermark: self.watermark(settings, run_on), idle, relayed: false, waking: self.waking.is_some() }
+        let waking = self.waking.map(|(_, before)| before);
+        Progress { watermark: self.watermark(settings, run_on), idle, relayed: false, waking }
     }
 }
 

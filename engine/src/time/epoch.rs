@@ -46,9 +46,4 @@ impl Units {
             _ => None,
         }
     }
-
-    /// The units that any number has counted.
-    pub fn seen(&self) -> impl Iterator<Item = TimeUnit> {
-        [S, Ms, Us, Ns].into_iter().filter(|unit| self.0[*unit as usize] > 0)
-    }
 }

@@ -16,14 +16,22 @@ pub struct Progress {
     /// The writer only passes on what it was told, as all others of its side do. One of them may still be working on
     /// rows when another has passed on the watermark behind those, so none is left out by itself.
     pub relayed: bool,
-    /// The writer has just spoken after a silence. Its idle neighbours may be about to, so for now they are waited for.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub waking: bool,
+    /// The writer has just spoken after a silence, before which it had come this far. Its idle neighbours may be about to
+    /// speak too, so for now they are left out only up to there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub waking: Option<i64>,
 }
 
 impl Default for Progress {
     fn default() -> Self {
-        Self { watermark: DAWN, idle: false, relayed: false, waking: false }
+        Self { watermark: DAWN, idle: false, relayed: false, waking: None }
+    }
+}
+
+impl Progress {
+    /// How far it takes time past idle neighbours.
+    fn alone(self) -> i64 {
+        self.waking.map_or(self.watermark, |before| before.min(self.watermark))
     }
 }
 
@@ -67,14 +75,14 @@ impl Frontier {
 /// by one can end up, and does not depend on the order in which they fell silent.
 pub(super) fn lowest(mut lanes: Vec<Progress>) -> Progress {
     lanes.retain(|lane| lane.watermark != END);
-    let waking = lanes.iter().any(|lane| lane.waking);
-    let lowest = lanes.iter().filter(|lane| waking || !lane.idle).map(|lane| lane.watermark).min();
-    let (watermark, idle) = match (lowest, lanes.iter().map(|lane| lane.watermark).max()) {
-        (Some(watermark), _) => (watermark, false),
-        (None, Some(watermark)) => (watermark, true),
+    let (all, at_work) = (|| lanes.iter().map(|lane| lane.watermark), || lanes.iter().filter(|lane| !lane.idle));
+    let alone = at_work().map(|lane| lane.alone()).min();
+    let (watermark, idle) = match (alone, all().max()) {
+        (Some(alone), _) => (all().min().map_or(alone, |lowest| lowest.max(alone)), false),
+        (None, Some(highest)) => (highest, true),
         (None, None) => (END, false),
     };
-    Progress { watermark, idle, relayed: false, waking }
+    Progress { watermark, idle, relayed: false, waking: alone.filter(|_| at_work().any(|lane| lane.waking.is_some())) }
 }
 
 /// The lanes of one side, of which those that relay speak as one.
@@ -82,7 +90,7 @@ pub(super) fn voices(lanes: &[Progress]) -> impl Iterator<Item = Progress> {
     let together = |a: Progress, b: Progress| Progress {
         watermark: a.watermark.min(b.watermark),
         idle: a.idle && b.idle,
-        waking: a.waking || b.waking,
+        waking: a.waking.or(b.waking).map(|_| a.alone().min(b.alone())),
         ..a
     };
     let relayed = lanes.iter().copied().filter(|lane| lane.relayed).reduce(together);
@@ -98,7 +106,7 @@ mod tests {
         for ((watermark, idle), index) in lanes.into_iter().zip(0..) {
             frontier.update(
                 Lane { side: 0, index, count: 2, anew: false },
-                Progress { watermark, idle, relayed, waking: false },
+                Progress { watermark, idle, relayed, waking: None },
             );
         }
         frontier.progress(1).watermark
@@ -109,5 +117,13 @@ mod tests {
         assert_eq!(watermark(false, [(10, true), (50, false)]), 50);
         assert_eq!(watermark(true, [(10, true), (50, false)]), 10);
         assert_eq!(watermark(true, [(10, true), (50, true)]), 10);
+    }
+
+    #[test]
+    fn a_lane_that_wakes_passes_an_idle_one_only_as_far_as_it_had_come_before() {
+        let lane = |watermark, idle, waking| Progress { watermark, idle, relayed: false, waking };
+        let beside_idle = |waking| lowest(vec![lane(10, true, None), lane(90, false, waking)]).watermark;
+        assert_eq!([Some(5), Some(30), None].map(beside_idle), [10, 30, 90]);
+        assert_eq!(lowest(vec![lane(80, false, Some(10)), lane(90, false, Some(5))]).watermark, 80);
     }
 }

@@ -37,7 +37,8 @@ impl<'a> Stamp<'a> {
         let mut number = || words.next().and_then(|word| if word == "-" { Some(DAWN) } else { word.parse().ok() });
         let numbers = (|| Some((number()?, number()?, number()?)))();
         let flags = words.next().unwrap_or_default();
-        let (relayed, waking) = (flags.contains('r'), flags.contains('w'));
+        let (relayed, waking) =
+            (flags.contains('r'), flags.split_once('w').and_then(|(_, before)| before.parse().ok()));
         let timed =
             numbers.map(|(time, met, watermark)| (time, met, Progress { watermark, idle: false, relayed, waking }));
         Self { lane, timed }
@@ -51,7 +52,8 @@ impl fmt::Display for Stamp<'_> {
         for number in [time, met, watermark] {
             if number == DAWN { f.write_str(" -") } else { write!(f, " {number}") }?;
         }
-        write!(f, " {}{}", if relayed { "r" } else { "" }, if waking { "w" } else { "" })
+        f.write_str(if relayed { " r" } else { " " })?;
+        waking.map_or(Ok(()), |before| write!(f, "w{before}"))
     }
 }
 
@@ -128,7 +130,8 @@ impl Lanes {
         let progress = match (self.told, keeping.inherited, keeping.own) {
             (Some((told, _)), Some(delay), _) => {
                 let watermark = if told.watermark == END { END } else { told.watermark.saturating_sub(delay) };
-                Progress { watermark, idle: told.idle && caught_up, ..told }
+                let waking = told.waking.map(|before| before.saturating_sub(delay));
+                Progress { watermark, idle: told.idle && caught_up, waking, ..told }
             }
             (_, inherited, Some(own)) if inherited.is_none() || self.clock.has_rows() => {
                 self.clock.progress(own, now, caught_up)

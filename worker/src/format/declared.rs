@@ -12,13 +12,12 @@ use arrow::datatypes::{
     DataType, Date32Type, Decimal128Type, Float32Type, Float64Type, Int32Type, Int64Type, TimeUnit,
     TimestampMicrosecondType, TimestampMillisecondType, TimestampNanosecondType,
 };
+use tailrace_engine::time::calendar::DAY;
 use tailrace_engine::time::{CALENDAR, DAYS};
 
 use super::builder::{Builder, Record, Values};
 use super::value::Spelling;
 use super::{avro, encode, json};
-
-const DAY: i64 = 86_400_000_000;
 
 /// An Avro file's schema, and its named parts.
 pub type Schemas = (Schema, HashMap<Name, Schema>);

@@ -9,6 +9,7 @@ use tailrace_api::Format;
 use tailrace_engine::plan::Decoding;
 use tailrace_engine::schema::{Columns, Digits, ORIGIN_COLUMNS, fold, map, map_value, timestamp};
 use tailrace_engine::time::Units;
+use tailrace_engine::time::calendar::DAY;
 
 use super::names::UNNAMED;
 use super::style::Style;
@@ -21,7 +22,6 @@ use crate::{Error, Result};
 const MOST_FIELDS: usize = 1000;
 /// A deeper value is kept as its JSON.
 const DEEPEST: usize = 8;
-const DAY: i64 = 86_400_000_000;
 
 pub struct Inferred {
     pub columns: Columns,

@@ -313,8 +313,12 @@ impl Member for Client {
             Turn::Fetch if self.paused > 0 => (Event::Fetched(Vec::new()), Turn::Fetch),
             Turn::Fetch => match self.next(most, wait)? {
                 Some(records) => {
-                    let fetched =
-                        Fetched { next: records.meta.last().map_or(0, |last| last.offset + 1), records, at_end: false };
+                    let fetched = Fetched {
+                        next: records.meta.last().map_or(0, |last| last.offset + 1),
+                        records,
+                        epoch: None,
+                        at_end: false,
+                    };
                     (Event::Fetched(vec![fetched]), if self.log.stress.restore { Turn::Revoke } else { Turn::Fetch })
                 }
                 None => (if self.ended { Event::End } else { Event::Fetched(Vec::new()) }, Turn::Fetch),

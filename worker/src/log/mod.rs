@@ -62,6 +62,11 @@ pub trait Log: Send + Sync {
         Vec::new()
     }
 
+    /// Where records begin that took the place of lost ones before `offset`, which was reached in a leader's `epoch`.
+    fn rewritten(&self, _topic: &str, _partition: u32, _offset: i64, _epoch: i32) -> Result<Option<i64>> {
+        Ok(None)
+    }
+
     /// Reads a topic and goes on as it grows. A partition that `starts` does not name is read from its start.
     fn follow(&self, reader: &str, topic: &str, starts: &[(u32, i64)]) -> Result<Box<dyn Reader>>;
 
@@ -130,6 +135,8 @@ pub struct Fetched {
     pub records: Records,
     /// The offset to go on from. It can move without records, past the markers of transactions.
     pub next: i64,
+    /// That of the leader which took the record before `next`.
+    pub epoch: Option<i32>,
     pub at_end: bool,
 }
 

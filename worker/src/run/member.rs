@@ -15,7 +15,7 @@ use super::positions::Positions;
 use super::redrive::Redriver;
 use super::seal::unseal;
 use super::stamps::{Hearing, Listener};
-use super::start::{Beginning, Identity, Position, Starter};
+use super::start::{Beginning, Identity, Position, Starter, loss, lost_end};
 use super::transaction::{Out, Transaction};
 use super::trimmer::Trimmer;
 use crate::log::{Event, Fetched, Member};
@@ -42,6 +42,10 @@ pub struct Subscription<'a> {
 struct Slot<T> {
     task: T,
     offset: i64,
+    /// As [`Fetched::epoch`].
+    epoch: Option<i32>,
+    /// The same, until the partition has moved. From then on, the log itself notices an end that is lost.
+    unchecked: Option<i32>,
     /// For as long as it is read from history.
     beginning: Option<Beginning>,
     intake: Intake,
@@ -216,11 +220,29 @@ impl<H: Handler> Session<'_, H> {
         Ok(unfinished)
     }
 
-    fn process(&mut self, Fetched { records, next, at_end }: Fetched) -> Result<()> {
+    /// A partition may have lost its end while nobody read it, and have grown past its position since.
+    fn go_back_if_rewritten(&mut self, fetched: &Fetched) -> Result<()> {
+        let (topic, partition) = (self.subscription.topic, fetched.records.partition);
+        let Some(slot) = self.slots.get_mut(&partition).filter(|slot| fetched.next > slot.offset) else {
+            return Ok(());
+        };
+        let Some(epoch) = slot.unchecked.take().filter(|epoch| fetched.epoch != Some(*epoch)) else { return Ok(()) };
+        let Some(first) = self.transaction.cx.log.rewritten(topic, partition, slot.offset, epoch)? else {
+            return Ok(());
+        };
+        self.transaction.dead_letter(&loss(topic, partition, slot.offset, lost_end(first)))?;
+        (slot.offset, slot.epoch) = (first, None);
+        self.commit()?;
+        Err(Error::Fault(format!("partition {partition} of {topic} has lost its end")))
+    }
+
+    fn process(&mut self, fetched: Fetched) -> Result<()> {
+        self.go_back_if_rewritten(&fetched)?;
+        let Fetched { records, next: end, epoch, at_end } = fetched;
         let Some(slot) = self.slots.get_mut(&records.partition) else { return Ok(()) };
         let Transaction { cx, plan, .. } = self.transaction;
         let records = unseal(&cx.options.keys, plan, self.subscription.topic, records)?;
-        let (records, next) = if self.subscription.is_link { slot.joiner.join(records, next) } else { (records, next) };
+        let (records, next) = if self.subscription.is_link { slot.joiner.join(records, end) } else { (records, end) };
         if !records.is_empty() {
             self.load += records.len();
             self.meter.fresh.records += self.handler.process(&mut slot.task, &records, &mut self.transaction)? as f32;
@@ -228,6 +250,7 @@ impl<H: Handler> Session<'_, H> {
         // Not before the handler, which may commit dead letters by themselves.
         if next > slot.offset {
             self.meter.fresh.offsets += (next - std::mem::replace(&mut slot.offset, next)) as f32;
+            slot.epoch = epoch.filter(|_| next == end);
             self.transaction.touch();
         }
         slot.intake = if at_end { Intake::CaughtUp } else { Intake::Reading };
@@ -242,7 +265,7 @@ impl<H: Handler> Session<'_, H> {
         let report = Report { memory, slowest, ..self.meter.report(Instant::now()) };
         for (&partition, slot) in &mut self.slots {
             let saved = self.handler.flush(&mut slot.task, &mut self.transaction)?;
-            let position = Position { offset: slot.offset, saved, identity: self.identity.clone() };
+            let position = Position { offset: slot.offset, saved, identity: self.identity.clone(), epoch: slot.epoch };
             if let Some(positions) = self.positions.as_mut().filter(|_| self.transaction.cx.log.keeps_state()) {
                 positions.set(&mut self.transaction, &partition.to_string(), &position)?;
             }
@@ -269,9 +292,9 @@ impl<H: Handler> Session<'_, H> {
             let (mut starts, mut saved) = (Vec::new(), Vec::new());
             for &partition in partitions {
                 let position: Option<Position<H::Saved>> = positions.get(&partition.to_string())?;
-                starts
-                    .push((partition, position.as_ref().map(|position| (position.offset, position.identity.clone()))));
-                saved.push((partition, position.map(|position| position.saved).unwrap_or_default()));
+                let (position, kept) = position.map(Position::split).unzip();
+                starts.push((partition, position));
+                saved.push((partition, kept.unwrap_or_default()));
             }
             // Nothing is sent before the restore is over, or the transaction could time out meanwhile.
             let (tasks, identity) = (self.handler.open(saved, count, &all)?, self.identity.clone());
@@ -286,10 +309,24 @@ impl<H: Handler> Session<'_, H> {
                 if let (None, Some(letter)) = (&beginning.backlog, &beginning.loss) {
                     self.transaction.dead_letter(letter)?;
                 }
+                let epoch = beginning.epoch;
                 let (beginning, intake) = (Some(beginning).filter(|b| b.backlog.is_some()), Intake::Reading);
                 let (deadline, behind, joiner, hearing) = Default::default();
-                self.slots
-                    .insert(partition, Slot { task, offset, beginning, intake, deadline, behind, joiner, hearing });
+                self.slots.insert(
+                    partition,
+                    Slot {
+                        task,
+                        offset,
+                        epoch,
+                        unchecked: epoch,
+                        beginning,
+                        intake,
+                        deadline,
+                        behind,
+                        joiner,
+                        hearing,
+                    },
+                );
             }
             self.positions = Some(starter.positions);
             tracing::debug!(group, ?partitions, "restored in {:.2?}", began.elapsed());

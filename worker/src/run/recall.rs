@@ -102,6 +102,6 @@ impl Backlog {
         let count = most.min(self.rest.len());
         let records = self.rest.slice(0, count);
         self.rest = self.rest.slice(count, self.rest.len() - count);
-        Ok(Some(Fetched { next: records.meta[count - 1].offset + 1, records, at_end: false }))
+        Ok(Some(Fetched { next: records.meta[count - 1].offset + 1, records, epoch: None, at_end: false }))
     }
 }

@@ -34,6 +34,28 @@ pub struct Position<T> {
     pub saved: T,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub identity: Option<Identity>,
+    /// As [`Fetched::epoch`](crate::log::Fetched::epoch).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub epoch: Option<i32>,
+}
+
+impl<T> Position<T> {
+    /// Where it is, and what was saved there.
+    pub fn split(self) -> (Position<()>, T) {
+        let Self { offset, saved, identity, epoch } = self;
+        (Position { offset, saved: (), identity, epoch }, saved)
+    }
+}
+
+/// Reports records from an offset on that are gone.
+pub fn loss(topic: &str, partition: u32, offset: i64, reason: String) -> Letter {
+    tracing::error!(topic, partition, "{reason}");
+    let origin = serde_json::json!({"topic": topic, "partition": partition, "offset": offset});
+    Letter { origin, ..Letter::new("source", Cause::Lost, reason) }
+}
+
+pub fn lost_end(end: i64) -> String {
+    format!("the partition has lost records that were read, and is read on from the offset {end}")
 }
 
 pub struct Starter<'a> {
@@ -58,21 +80,21 @@ pub struct Beginning {
     pub loss: Option<Letter>,
     /// The topic is another than at the last commit.
     pub anew: bool,
+    /// That of the position, if it goes on from there.
+    pub epoch: Option<i32>,
 }
 
 impl Starter<'_> {
-    /// `position` has the offset of the last commit, and the topic that this is in.
-    pub fn start(
-        &mut self,
-        partition: u32,
-        position: Option<(i64, Option<Identity>)>,
-        out: &mut dyn Out,
-    ) -> Result<Beginning> {
+    pub fn start(&mut self, partition: u32, position: Option<Position<()>>, out: &mut dyn Out) -> Result<Beginning> {
         let Subscription { group, topic, start, history, .. } = self.subscription;
         let (first, end) = self.cx.log.bounds(topic, partition)?;
-        let stored = position.as_ref().map(|(offset, _)| *offset);
-        if let Some((offset, identity)) = position {
-            if let Some(beginning) = self.go_back(partition, offset, identity, (first, end))? {
+        let stored = position.as_ref().map(|position| position.offset);
+        // The epochs of another topic or cluster mean nothing here.
+        let is_same = |position: &&Position<()>| position.identity.is_some() && position.identity == self.identity;
+        let epoch = position.as_ref().filter(is_same).and_then(|position| position.epoch);
+        if let Some(position) = position {
+            let offset = position.offset;
+            if let Some(beginning) = self.go_back(partition, Position { epoch, ..position }, (first, end))? {
                 return Ok(beginning);
             }
             if self.committed.iter().any(|&(other, committed)| other == partition && committed > offset.max(0)) {
@@ -101,23 +123,16 @@ impl Starter<'_> {
             offset = backlog.as_ref().map_or(offset, |b| if b.until + 1 == first { first } else { b.until });
         }
         let reason = format!("the offsets from {offset} to {} were deleted before they were read", first - 1);
-        let loss = (offset < first).then(|| self.loss(partition, offset, reason));
-        Ok(Beginning { backlog, offset: offset.max(first), loss, anew: false })
-    }
-
-    fn loss(&self, partition: u32, offset: i64, reason: String) -> Letter {
-        let topic = self.subscription.topic;
-        tracing::error!(topic, partition, "{reason}");
-        let origin = serde_json::json!({"topic": topic, "partition": partition, "offset": offset});
-        Letter { origin, ..Letter::new("source", Cause::Lost, reason) }
+        let loss = (offset < first).then(|| loss(topic, partition, offset, reason));
+        let epoch = epoch.filter(|_| stored >= Some(first));
+        Ok(Beginning { backlog, offset: offset.max(first), loss, anew: false, epoch })
     }
 
     /// Where a partition goes on whose position means nothing any more. Several brokers must agree on that.
     fn go_back(
         &self,
         partition: u32,
-        offset: i64,
-        then: Option<Identity>,
+        Position { offset, identity: then, epoch, .. }: Position<()>,
         (first, end): (i64, i64),
     ) -> Result<Option<Beginning>> {
         let topic = self.subscription.topic;
@@ -133,16 +148,16 @@ impl Starter<'_> {
         }
         let anew = former.is_some() || ids.is_none();
         let end = opinions.iter().map(|(_, end)| *end).fold(end, i64::max);
+        let rewritten = epoch.map(|epoch| self.cx.log.rewritten(topic, partition, end, epoch)).transpose()?;
+        let end = rewritten.flatten().unwrap_or(end);
         let reason = match anew {
             true => format!(
                 "the topic was made anew, and is read from its start; whatever it held from the offset {offset} on is gone"
             ),
-            false => format!(
-                "the partition has lost its end, and is read on from {end}; what was written anew before that is left out"
-            ),
+            false => lost_end(end),
         };
-        let loss = Some(self.loss(partition, offset, reason));
-        Ok(Some(Beginning { backlog: None, offset: if anew { first } else { end }, loss, anew }))
+        let loss = Some(loss(topic, partition, offset, reason));
+        Ok(Some(Beginning { backlog: None, offset: if anew { first } else { end }, loss, anew, epoch: None }))
     }
 
     /// What `startFrom` meant for each partition when the topic was first read. One that was added since is read whole.

@@ -251,7 +251,7 @@ impl Handler for Processor<'_> {
             self.advance(task, input.watermark, out)?;
         }
         let settled = task.applied >= input.watermark;
-        (task.progress.idle, task.progress.relayed) = (input.idle && settled, input.relayed);
+        task.progress = Progress { watermark: task.progress.watermark, idle: input.idle && settled, ..input };
         if task.progress != task.told && (self.links().next().is_some() || self.timed_outputs().next().is_some()) {
             out.touch();
         }

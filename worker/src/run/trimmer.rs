@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use crate::Context;
+use crate::{Context, Stop};
 
 /// The records of this long stay, and so many of the last offsets, for `tailrace tail`.
 const EVERY: Duration = Duration::from_secs(15);
@@ -20,20 +20,20 @@ pub struct Trimmer<'a> {
 
 /// A broker answers only once its followers have trimmed too, which records must not wait for.
 #[derive(Default)]
-pub struct Trimming(Option<JoinHandle<()>>);
+pub struct Trimming(Option<(JoinHandle<()>, Stop)>);
 
 impl Trimming {
     /// Deletes the records of each partition before its offset.
     pub fn start(cx: &Context, topic: &str, due: Vec<(u32, i64)>) -> Self {
-        let (log, topic) = (cx.log.clone(), topic.to_owned());
-        Self((!due.is_empty()).then(|| {
-            std::thread::spawn(move || {
-                for error in due.into_iter().filter_map(|(partition, before)| log.trim(&topic, partition, before).err())
-                {
+        let (log, stop, topic, is_due) = (cx.log.clone(), cx.stop.clone(), topic.to_owned(), !due.is_empty());
+        let trim = move || {
+            for (partition, before) in due.into_iter().take_while(|_| !stop.is_set()) {
+                if let Err(error) = log.trim(&topic, partition, before) {
                     tracing::warn!("cannot trim {topic}, which so takes more disk: {error}");
                 }
-            })
-        }))
+            }
+        };
+        Self(is_due.then(|| (std::thread::spawn(trim), cx.stop.clone())))
     }
 }
 
@@ -43,7 +43,7 @@ impl<'a> Trimmer<'a> {
     }
 
     pub fn trim_if_due(&mut self, cx: &Context, committed: impl Iterator<Item = (u32, i64)>) {
-        if self.looked.elapsed() < EVERY || self.trimming.0.as_ref().is_some_and(|thread| !thread.is_finished()) {
+        if self.looked.elapsed() < EVERY || self.trimming.0.as_ref().is_some_and(|(thread, _)| !thread.is_finished()) {
             return;
         }
         self.looked = Instant::now();
@@ -63,10 +63,9 @@ impl<'a> Trimmer<'a> {
 /// An edit may replace the topic once its reader has stopped, and the offsets would then mean other records.
 impl Drop for Trimming {
     fn drop(&mut self) {
-        // A stage that has lost a broker should not wait for it here.
-        let began = Instant::now();
-        while self.0.as_ref().is_some_and(|thread| !thread.is_finished()) && began.elapsed() < Duration::from_secs(1) {
-            std::thread::sleep(Duration::from_millis(1));
+        // A session that only starts again does not wait for a broker that it has lost.
+        if let Some((thread, _)) = self.0.take().filter(|(_, stop)| stop.is_set()) {
+            let _ = thread.join();
         }
     }
 }

@@ -194,6 +194,7 @@ fn the_pandemic_sample_polls_the_weather_of_each_country_at_its_rate() {
 fn pages_may_count_from_zero_and_a_login_goes_only_where_it_belongs() {
     let other = Server::new(|_, _| (200, r#"[{"id": 9}]"#.into()));
     let away = format!("Location: {}/there\r\n", other.url);
+    let requests = AtomicUsize::new(0);
     let server = Server::raw(move |request, _| match request.path.as_str() {
         _ if request.headers.get("authorization").is_none_or(|login| login != "Basic bWU6cHc=") => {
             response(401, "", "")
@@ -205,8 +206,9 @@ fn pages_may_count_from_zero_and_a_login_goes_only_where_it_belongs() {
             r#"[{"id": 7}]"#,
         ),
         path => {
-            let page: usize = parameter(path, "page").map_or(0, |page| page.parse().unwrap());
-            response(200, "", &json!(Vec::from_iter((page < 3).then(|| json!({"id": page})))).to_string())
+            let page = parameter(path, "page").map_or(usize::from(path == "/signed-1"), |page| page.parse().unwrap());
+            let link = path.starts_with("/signed").then(|| requests.fetch_add(1, SeqCst));
+            response(200, "", &json!(Vec::from_iter((page < 3).then(|| json!({"id": page, "link": link})))).to_string())
         }
     });
     let ids = |path: &str, more: &str| {
@@ -216,5 +218,6 @@ fn pages_may_count_from_zero_and_a_login_goes_only_where_it_belongs() {
         cells(&Desk::new().write("p.yaml", pipeline(&stage)).tailrace("run -f p.yaml").rows())
     };
     assert_eq!([ids("", "paging: {page: page}"), ids("linked", ""), ids("away", "")], ["0, 1, 2", "7, 2", "9"]);
+    assert_eq!(["signed-0", "signed-1"].map(|path| ids(path, "paging: {page: page}")), ["0, 1, 2", "1, 2"]);
     assert!(["x-key", "authorization"].iter().all(|name| !other.requests()[0].headers.contains_key(*name)));
 }

@@ -83,7 +83,10 @@ fn a_burst_after_a_silence_is_whole() {
     // Only once all are idle does the highest watermark count.
     expect_counted(&deployment, "burst-out", 8);
     std::thread::sleep(std::time::Duration::from_secs(1));
-    (0..3).for_each(|partition| send("burst-in", partition, START + 10..=START + 1010));
+    for partition in 0..3 {
+        send("burst-in", partition, START + 10..=START + 1010);
+        std::thread::sleep(std::time::Duration::from_secs(1));
+    }
     expect_counted(&deployment, "burst-out", 9 + 3000);
 }
 

@@ -79,19 +79,12 @@ fn results(expression: &mut Expr) -> Vec<&mut Expr> {
 /// The parts that it compares with each other.
 fn compared(expression: &mut Expr) -> Vec<&mut Expr> {
     match expression {
-        Expr::BinaryExpr(BinaryExpr { left, op, right }) if super::floats::is_comparison(*op) => {
-            vec![&mut **left, &mut **right]
+        Expr::WindowFunction(call) => {
+            let has_default = ["lag", "lead"].contains(&call.fun.name());
+            call.params.args.iter_mut().step_by(2).filter(|_| has_default).collect()
         }
-        Expr::Between(range) => vec![&mut *range.expr, &mut *range.low, &mut *range.high],
-        Expr::InList(test) => test.list.iter_mut().chain([&mut *test.expr]).collect(),
-        Expr::Case(case) if case.expr.is_some() => {
-            case.when_then_expr.iter_mut().map(|(when, _)| when).chain(&mut case.expr).map(|when| &mut **when).collect()
-        }
-        Expr::WindowFunction(call) if ["lag", "lead"].contains(&call.fun.name()) => {
-            call.params.args.iter_mut().step_by(2).collect()
-        }
-        Expr::ScalarFunction(call) if call.func.name().starts_with("array_") => call.args.iter_mut().collect(),
-        _ => Vec::new(),
+        Expr::ScalarFunction(call) => call.args.iter_mut().filter(|_| call.func.name().starts_with("array_")).collect(),
+        other => super::comparands(other),
     }
 }
 

@@ -3,16 +3,11 @@
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
-use datafusion::logical_expr::{BinaryExpr, Distinct, Expr, ExprSchemable, LogicalPlan, Operator, Projection};
+use datafusion::logical_expr::{Distinct, Expr, ExprSchemable, LogicalPlan, Projection};
 
 use super::function::same_type;
-use super::{replace, rewrite};
+use super::{comparands, replace, rewrite};
 use crate::schema::floats::{as_key, has_floats};
-
-pub fn is_comparison(operator: Operator) -> bool {
-    use Operator::{Eq, Gt, GtEq, IsDistinctFrom, IsNotDistinctFrom, Lt, LtEq, NotEq};
-    matches!(operator, Eq | NotEq | Lt | LtEq | Gt | GtEq | IsDistinctFrom | IsNotDistinctFrom)
-}
 
 fn unify<'a>(parts: impl IntoIterator<Item = &'a mut Expr>, schema: &DFSchema) {
     for part in parts.into_iter().filter(|part| part.get_type(schema).is_ok_and(|kind| has_floats(&kind))) {
@@ -23,27 +18,22 @@ fn unify<'a>(parts: impl IntoIterator<Item = &'a mut Expr>, schema: &DFSchema) {
 pub fn compare_as_keys(mut expression: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let parts: Vec<&mut Expr> = match &mut expression {
         // A comparison sees to the zeros of plain floats itself, and a column has only one NaN.
-        Expr::BinaryExpr(BinaryExpr { left, op, right }) if is_comparison(*op) => {
+        binary @ Expr::BinaryExpr(_) => {
             let is_plain = |side: &Expr| matches!(side, Expr::Column(_) | Expr::Literal(..));
-            let is_nested = left.get_type(schema).is_ok_and(|kind| kind.is_nested());
-            [&mut **left, &mut **right].into_iter().filter(|side| is_nested || !is_plain(side)).collect()
+            let sides = comparands(binary);
+            let is_nested = sides.first().is_some_and(|left| left.get_type(schema).is_ok_and(|kind| kind.is_nested()));
+            sides.into_iter().filter(|side| is_nested || !is_plain(side)).collect()
         }
-        Expr::Between(range) => vec![&mut *range.expr, &mut *range.low, &mut *range.high],
-        Expr::InList(test) => test.list.iter_mut().chain([&mut *test.expr]).collect(),
-        Expr::Case(case) if case.expr.is_some() => {
-            case.when_then_expr.iter_mut().map(|(when, _)| when).chain(&mut case.expr).map(|when| &mut **when).collect()
-        }
-        Expr::ScalarFunction(call)
-            if ["greatest", "least", "nullif", "array_has", "array_position"].contains(&call.name()) =>
-        {
-            call.args.iter_mut().collect()
+        Expr::ScalarFunction(call) => {
+            let compares = ["greatest", "least", "nullif", "array_has", "array_position"].contains(&call.name());
+            call.args.iter_mut().filter(|_| compares).collect()
         }
         Expr::WindowFunction(call) => {
             let (params, distinct) = (&mut call.params.order_by, call.params.distinct);
             let arguments = call.params.args.iter_mut().filter(|_| distinct);
             params.iter_mut().map(|term| &mut term.expr).chain(&mut call.params.partition_by).chain(arguments).collect()
         }
-        _ => Vec::new(),
+        other => comparands(other),
     };
     unify(parts, schema);
     Ok(Transformed::yes(expression))

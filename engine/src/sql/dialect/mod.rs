@@ -14,11 +14,12 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
-use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
+use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator};
 use datafusion::optimizer::Analyzer;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 
 pub use decimals::keep_long_literals;
+pub(super) use function::Function;
 pub use time_functions::functions;
 
 pub fn configure(config: &mut ConfigOptions) {
@@ -71,4 +72,22 @@ fn kind(expression: &Expr, schema: &DFSchema) -> DataType {
 
 fn replace(expression: &mut Expr, change: impl FnOnce(Expr) -> Expr) {
     *expression = change(std::mem::take(expression));
+}
+
+fn is_comparison(operator: Operator) -> bool {
+    use Operator::{Eq, Gt, GtEq, IsDistinctFrom, IsNotDistinctFrom, Lt, LtEq, NotEq};
+    matches!(operator, Eq | NotEq | Lt | LtEq | Gt | GtEq | IsDistinctFrom | IsNotDistinctFrom)
+}
+
+/// What an operator, `BETWEEN`, `IN` or a `CASE` compares with each other.
+fn comparands(expression: &mut Expr) -> Vec<&mut Expr> {
+    match expression {
+        Expr::BinaryExpr(BinaryExpr { left, op, right }) if is_comparison(*op) => vec![&mut **left, &mut **right],
+        Expr::Between(range) => vec![&mut *range.expr, &mut *range.low, &mut *range.high],
+        Expr::InList(test) => test.list.iter_mut().chain([&mut *test.expr]).collect(),
+        Expr::Case(case) if case.expr.is_some() => {
+            case.when_then_expr.iter_mut().map(|(when, _)| when).chain(&mut case.expr).map(|when| &mut **when).collect()
+        }
+        _ => Vec::new(),
+    }
 }

@@ -3,6 +3,7 @@
 use arrow::compute::kernels::cast_utils::{string_to_datetime, string_to_time_nanoseconds};
 use chrono::{DateTime, Month, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike, Utc, Weekday};
 use tailrace_api::{DateOrder, Epoch, TimeUnit};
+use tailrace_engine::time::calendar::DAY;
 use tailrace_engine::time::{CALENDAR, DAYS, Units, from_epoch, likely_units};
 
 use super::{Misfit, Spelling, number};
@@ -15,7 +16,6 @@ const EPOCH_DOUBT: &str = "may count seconds or a spreadsheet's days; set epoch 
 const DAYS_DOUBT: &str = "may count the days since 1970 or a spreadsheet's; set epoch to days or spreadsheet";
 pub const UNIT_DOUBT: &str =
     "does not tell by its size what it counts, or counts another unit than its column; set epoch to s, ms, us or ns";
-const DAY: i64 = 86_400_000_000;
 /// The first day of 1970 in a spreadsheet.
 const EPOCH_DAY: f64 = 25_569.0;
 

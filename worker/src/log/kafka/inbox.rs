@@ -9,9 +9,9 @@ use std::slice;
 use std::time::Duration;
 
 use rdkafka::bindings::{
-    rd_kafka_consume_batch_queue, rd_kafka_message_destroy, rd_kafka_message_headers, rd_kafka_message_t,
-    rd_kafka_message_timestamp, rd_kafka_queue_destroy, rd_kafka_queue_forward, rd_kafka_queue_get_partition,
-    rd_kafka_queue_new, rd_kafka_queue_t, rd_kafka_t,
+    rd_kafka_consume_batch_queue, rd_kafka_message_destroy, rd_kafka_message_headers, rd_kafka_message_leader_epoch,
+    rd_kafka_message_t, rd_kafka_message_timestamp, rd_kafka_queue_destroy, rd_kafka_queue_forward,
+    rd_kafka_queue_get_partition, rd_kafka_queue_new, rd_kafka_queue_t, rd_kafka_t,
 };
 use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
 use rdkafka::error::RDKafkaErrorCode as Code;
@@ -104,6 +104,11 @@ impl Delivered {
 
     pub fn offset(&self) -> i64 {
         self.fields().offset
+    }
+
+    pub fn epoch(&self) -> Option<i32> {
+        // SAFETY: the message is alive.
+        Some(unsafe { rd_kafka_message_leader_epoch(self.0.as_ptr()) }).filter(|epoch| *epoch >= 0)
     }
 
     pub fn key(&self) -> Option<&[u8]> {

@@ -10,7 +10,7 @@ use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, Offset, TopicPartitionList};
-use tailrace_kafka::{PATIENCE, Quiet, Report, identity, passes, transactional_ids};
+use tailrace_kafka::{PATIENCE, Quiet, Report, identity, passes, transactional_ids, with_epochs};
 
 use super::inbox::{Delivered, Inbox};
 use super::peers::Peers;
@@ -70,9 +70,9 @@ pub struct GroupMember {
     identity: (String, Instant),
     peers: Option<Peers>,
     marks: BTreeMap<u32, (i64, Report)>,
-    /// Each partition's next offset. A rebalance makes librdkafka fetch again from where it takes the reader to be, and
-    /// that may be the start of the handful which is just being taken.
-    expected: foldhash::HashMap<u32, i64>,
+    /// Each partition's next offset, and the epoch of the record before it. A rebalance makes librdkafka fetch again from
+    /// where it takes the reader to be, and that may be the start of the handful which is just being taken.
+    expected: foldhash::HashMap<u32, (i64, Option<i32>)>,
     room: Room,
     /// The rebalance that the caller has yet to answer: whether it assigns, and what.
     unanswered: Option<(bool, Vec<u32>)>,
@@ -133,10 +133,10 @@ impl GroupMember {
             let partition = message.partition();
             match message.error() {
                 None => {
-                    let Some(next) = self.expected.get_mut(&partition).filter(|next| message.offset() >= **next) else {
+                    let Some(next) = self.expected.get_mut(&partition).filter(|next| message.offset() >= next.0) else {
                         return Ok(());
                     };
-                    *next = message.offset() + 1;
+                    *next = (message.offset() + 1, message.epoch());
                     at_end.remove(&partition);
                     let meta = (message.offset(), message.timestamp(), message.headers());
                     batch.add(partition, message.key(), message.payload(), meta);
@@ -170,16 +170,13 @@ impl GroupMember {
         // The position is past the markers of transactions. Left before one, a reader would seem to lag for ever.
         let has_ends = !at_end.is_empty() || (emptied && !batch.partitions.is_empty());
         let positions = has_ends.then(|| self.inbox.consumer.position()).transpose()?;
+        let positions = Vec::from_iter(positions.iter().flat_map(with_epochs));
         let fetched = batch.partitions.into_iter().filter_map(|(partition, records)| {
-            let records = records.finish(partition);
-            let position = positions
-                .as_ref()
-                .and_then(|list| list.find_partition(&self.topic, partition as i32)?.offset().to_raw());
-            let next = position
-                .max(records.meta.last().map(|last| last.offset + 1))
-                .unwrap_or(0)
-                .max(self.marks.get(&partition)?.0);
-            Some(Fetched { records, next, at_end: at_end.contains(&partition) })
+            let position = positions.iter().find(|(other, ..)| *other as u32 == partition);
+            let position = position.and_then(|(_, offset, epoch)| Some((offset.to_raw()?, *epoch)));
+            let marked = (self.marks.get(&partition)?.0, None);
+            let (next, epoch) = position.max(self.expected.get(&partition).copied())?.max(marked);
+            Some(Fetched { records: records.finish(partition), next, epoch, at_end: at_end.contains(&partition) })
         });
         Ok(fetched.collect())
     }
@@ -268,7 +265,7 @@ impl Member for GroupMember {
         }
         self.unanswered = None;
         starts.iter().try_for_each(|(partition, _)| self.inbox.attach(&self.topic, *partition))?;
-        self.expected.extend(starts.iter().copied());
+        self.expected.extend(starts.iter().map(|&(partition, offset)| (partition, (offset, None))));
         self.marks.extend(starts.iter().map(|&(partition, offset)| (partition, (offset, Report::default()))));
         let list = self.list(starts.iter().map(|&(partition, offset)| (partition, Offset::Offset(offset))))?;
         Ok(self.inbox.consumer.incremental_assign(&list)?)
@@ -288,7 +285,7 @@ impl Member for GroupMember {
     }
 
     fn resume(&mut self, partition: u32, offset: i64) -> Result<()> {
-        self.expected.insert(partition, offset);
+        self.expected.insert(partition, (offset, None));
         // A partition that was paused before its first record has no position. It cannot seek before it has started.
         let (began, list) = (Instant::now(), self.list([(partition, Offset::Invalid)])?);
         while let Err(error) = self.inbox.consumer.seek(&self.topic, partition as i32, Offset::Offset(offset), PATIENCE)

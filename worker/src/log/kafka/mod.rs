@@ -97,6 +97,10 @@ impl Log for KafkaLog {
         self.admin.ask_several(topic, |admin| Ok((admin.identity(topic)?, admin.bounds(topic, partition as i32)?.1)))
     }
 
+    fn rewritten(&self, topic: &str, partition: u32, offset: i64, epoch: i32) -> Result<Option<i64>> {
+        Ok(self.admin.rewritten(topic, partition as i32, offset, epoch)?)
+    }
+
     fn identity(&self, topic: &str) -> Result<String> {
         Ok(self.admin.identity(topic)?)
     }

@@ -56,46 +56,24 @@ async fn pages(
     spool: &mut Spool,
 ) -> Result<()> {
     let (mut url, mut seen, mut last) = (first.clone(), HashSet::new(), String::new());
-    let mut breaks = 0;
     // Where the URL has no page number, pages may count from 0 or from 1. What the number 1 gives tells which.
     let numbered = spec.paging.as_ref().and_then(|paging| paging.page.as_ref());
-    let mut unnumbered =
-        numbered.filter(|name| first.query_pairs().all(|(other, _)| other != **name)).map(|_| HashSet::new());
+    let is_unnumbered = numbered.is_some_and(|name| first.query_pairs().all(|(other, _)| other != **name));
+    let mut unnumbered = None;
     loop {
-        let (response, is_first) = (web.get(url.clone()).await?, seen.is_empty());
-        match response.status() {
-            StatusCode::NO_CONTENT => return Ok(()),
-            StatusCode::NOT_FOUND if values.is_some() && is_first => return Ok(()),
-            status if !status.is_success() => return Err(web::refusal(status)),
-            _ => {}
-        }
-        let (link, body) = (next_link(&response), body(response).await);
-        breaks = if body.is_err() { breaks + 1 } else { 0 };
-        if (1..5).contains(&breaks) {
-            continue;
-        }
-        let Some(body) = body? else { return fault("a page is larger than 256 MiB; read it as a file of JSON lines") };
-        let documents = serde_json::Deserializer::from_slice(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&body));
-        let documents: Vec<&RawValue> = (documents.into_iter().collect::<Result<_, _>>())
-            .or_else(|error| fault(format!("the response is not valid JSON: {error}")))?;
+        let is_first = seen.is_empty();
+        let Some((link, body)) = page(web, &url, values.is_some() && is_first).await? else { return Ok(()) };
+        let documents = documents(&body)?;
         // It would pass for the last page.
         if documents.is_empty() && (spec.records.is_some() || !is_first) {
             return fault("the response is empty");
         }
-        let all = documents
-            .iter()
-            .map(|document| records(document, spec.records.as_deref()))
-            .collect::<Result<Vec<_>>>()?
-            .concat();
-        let digests = || all.iter().map(|record| digest(record.get())).collect::<HashSet<_>>();
+        let all = records(&documents, spec)?;
         let is_first_again = match unnumbered.take() {
-            Some(_) if is_first => unnumbered.replace(digests()).is_some(),
-            Some(known) if known == digests() => true,
-            Some(known) if !known.is_disjoint(&digests()) => {
-                return fault("page 1 has some records of the first page; put the first page's number into the URL");
-            }
-            _ => false,
+            Some(known) => is_same_page(web, spec, &first, known, Digests::of(&all)).await?,
+            None => false,
         };
+        unnumbered = (is_unnumbered && is_first).then(|| Digests::of(&all));
         for record in all.iter().filter(|_| !is_first_again) {
             let fields = values.and_then(|values| Some((values, serde_json::from_str::<Fields>(record.get()).ok()?)));
             let merged = fields.map(|(values, fields)| values.clone().into_iter().chain(fields).collect::<Fields>());
@@ -124,6 +102,77 @@ async fn pages(
     }
 }
 
+/// What a page holds: its records, and each field of those with its value.
+struct Digests {
+    records: HashSet<String>,
+    fields: HashSet<String>,
+}
+
+impl Digests {
+    fn of(all: &[&RawValue]) -> Self {
+        let fields = |record: &&RawValue| match serde_json::from_str::<Fields>(record.get()) {
+            Ok(fields) => fields.iter().map(|(name, value)| digest(format!("{name}:{value}"))).collect(),
+            Err(_) => vec![digest(record.get())],
+        };
+        Self {
+            records: all.iter().map(|record| digest(record.get())).collect(),
+            fields: all.iter().flat_map(fields).collect(),
+        }
+    }
+}
+
+/// Whether page 1 is what the `first` URL gave without a number.
+async fn is_same_page(web: &mut Web, spec: &HttpSource, first: &Url, known: Digests, one: Digests) -> Result<bool> {
+    const WAY_OUT: &str = "put the first page's number into the URL";
+    if known.records == one.records || one.records.is_empty() {
+        return Ok(known.records == one.records);
+    }
+    if !known.records.is_disjoint(&one.records) {
+        return fault(format!("page 1 has some records of the first page; {WAY_OUT}"));
+    }
+    // Some fields, such as a signed link, differ at each request. A second look tells which do not.
+    let (_, body) = page(web, first, false).await?.unwrap_or_default();
+    let again = Digests::of(&records(&documents(&body)?, spec)?);
+    let mut lasting = known.fields.intersection(&again.fields).peekable();
+    match lasting.peek() {
+        Some(_) => Ok(lasting.all(|field| one.fields.contains(field))),
+        None => fault(format!("the first page is another at each request; {WAY_OUT}")),
+    }
+}
+
+/// A page's link to the next, and its body. There is none after the last, or if it is absent and `may_lack`.
+async fn page(web: &mut Web, url: &Url, may_lack: bool) -> Result<Option<(Option<String>, Vec<u8>)>> {
+    let mut breaks = 0;
+    loop {
+        let response = web.get(url.clone()).await?;
+        match response.status() {
+            StatusCode::NO_CONTENT => return Ok(None),
+            StatusCode::NOT_FOUND if may_lack => return Ok(None),
+            status if !status.is_success() => return Err(web::refusal(status)),
+            _ => {}
+        }
+        match (next_link(&response), body(response).await) {
+            (link, Ok(Some(body))) => return Ok(Some((link, body))),
+            (_, Ok(None)) => return fault("a page is larger than 256 MiB; read it as a file of JSON lines"),
+            (_, Err(error)) if breaks == 4 => return Err(error),
+            (_, Err(_)) => breaks += 1,
+        }
+    }
+}
+
+fn documents(body: &[u8]) -> Result<Vec<&RawValue>> {
+    let documents = serde_json::Deserializer::from_slice(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body));
+    documents
+        .into_iter()
+        .collect::<Result<_, _>>()
+        .or_else(|error| fault(format!("the response is not valid JSON: {error}")))
+}
+
+fn records<'a>(documents: &[&'a RawValue], spec: &HttpSource) -> Result<Vec<&'a RawValue>> {
+    let lists = documents.iter().map(|document| list(document, spec.records.as_deref()));
+    Ok(lists.collect::<Result<Vec<_>>>()?.concat())
+}
+
 /// `None` if it is too large.
 async fn body(mut response: Response) -> Result<Option<Vec<u8>>> {
     let mut body = Vec::new();
@@ -142,7 +191,7 @@ fn field<'a>(document: &'a RawValue, path: &str) -> Option<&'a RawValue> {
 }
 
 /// A response without the list is a failure, and not an empty page.
-fn records<'a>(document: &'a RawValue, path: Option<&str>) -> Result<Vec<&'a RawValue>> {
+fn list<'a>(document: &'a RawValue, path: Option<&str>) -> Result<Vec<&'a RawValue>> {
     let Some(path) = path else { return Ok(serde_json::from_str(document.get()).unwrap_or_else(|_| vec![document])) };
     let list = field(document, path).and_then(|list| serde_json::from_str(list.get()).ok());
     list.map_or_else(|| fault(format!("the response has no list {path:?}")), Ok)

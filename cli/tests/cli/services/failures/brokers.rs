@@ -118,6 +118,11 @@ impl Brokers {
         process.status();
     }
 
+    /// The first file of a topic's first partition.
+    pub fn segment(&self, node: i32, topic: &str) -> std::path::PathBuf {
+        self.desk.path(&format!("data-{node}/{topic}-0/{:020}.log", 0))
+    }
+
     pub fn set_line(&self, node: i32, line: Line) {
         self.lines[&node].set(line);
     }

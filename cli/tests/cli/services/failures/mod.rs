@@ -2,6 +2,7 @@
 //! the failures to try.
 
 mod brokers;
+mod tails;
 mod traffic;
 
 use std::collections::BTreeMap;
