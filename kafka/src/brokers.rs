@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use rdkafka::client::{Client, ClientContext};
 use rdkafka::consumer::Consumer;
 use rdkafka::metadata::MetadataBroker;
 
@@ -16,6 +17,28 @@ fn address(broker: &MetadataBroker) -> String {
     match (broker.host(), broker.port()) {
         (host, port) if host.contains(':') => format!("[{host}]:{port}"),
         (host, port) => format!("{host}:{port}"),
+    }
+}
+
+/// Which brokers a lasting client was told to trust. It may be asking only one that has dropped out since, and so never
+/// hear of the new leaders.
+pub struct Trust {
+    settings: Settings,
+    known: Option<String>,
+}
+
+impl Trust {
+    pub fn new(settings: &Settings) -> Self {
+        Self { settings: settings.clone(), known: settings.trusted.lock().clone() }
+    }
+
+    /// Whether a survey has just found a broker out which the client still takes for a member. `topic` is any.
+    pub fn is_misplaced<C: ClientContext>(&mut self, client: &Client<C>, topic: &str) -> bool {
+        let trusted = self.settings.trusted.lock().clone();
+        let is_news = std::mem::replace(&mut self.known, trusted) != self.known;
+        let Some(trusted) = self.known.as_ref().filter(|_| is_news) else { return false };
+        let is_out = |broker: &MetadataBroker| trusted.split(',').all(|live| live != address(broker));
+        client.fetch_metadata(Some(topic), BRIEFLY).is_ok_and(|about| about.brokers().iter().any(is_out))
     }
 }
 

@@ -28,6 +28,7 @@ use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::producer::{DeliveryResult, ProducerContext};
 
 pub use admin::{Admin, Rules};
+pub use brokers::Trust;
 pub use committed::{Commit, Commits};
 pub use epoch::with_epochs;
 pub use identity::{NO_IDENTITY, identity};

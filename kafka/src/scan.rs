@@ -9,7 +9,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::BorrowedMessage;
 use rdkafka::{Message, Offset, TopicPartitionList};
 
-use crate::{Admin, Quiet, Result, Settings, passes};
+use crate::{Admin, Quiet, Result, Settings, Trust, passes};
 
 /// After so long without a step, a scan starts a new client: its broker may be frozen, or no longer the leader.
 const STUCK: Duration = Duration::from_secs(2);
@@ -21,6 +21,7 @@ pub struct Scan {
     /// There is none if there is nothing to read and nothing to follow.
     consumer: Option<BaseConsumer<Quiet>>,
     settings: Settings,
+    trust: Trust,
     follows: bool,
     topic: String,
     /// Where each partition goes on.
@@ -66,9 +67,9 @@ impl Scan {
             behind.extend((start < high).then_some((partition, start..high)));
             next.insert(partition, Offset::Offset(start));
         }
-        let (settings, total) = (admin.settings.clone(), offsets(&behind));
+        let (settings, trust, total) = (admin.settings.clone(), Trust::new(&admin.settings), offsets(&behind));
         let mut scan =
-            Self { consumer: None, settings, follows, topic: topic.into(), next, waiting: None, behind, total };
+            Self { consumer: None, settings, trust, follows, topic: topic.into(), next, waiting: None, behind, total };
         if follows || !scan.caught_up() {
             scan.connect()?;
         }
@@ -122,10 +123,10 @@ impl Scan {
 
     /// The next message, if one comes in time.
     pub fn next(&mut self, mut wait: Duration) -> Result<Option<BorrowedMessage<'_>>> {
-        if self.waiting.take_if(|since| since.elapsed() > STUCK).is_some()
-            && !self.caught_up()
-            && self.settings.has_choice()
-        {
+        let is_silent = self.waiting.take_if(|since| since.elapsed() > STUCK).is_some() && self.settings.has_choice();
+        let mut is_misled =
+            || self.consumer.as_ref().is_some_and(|old| self.trust.is_misplaced(old.client(), &self.topic));
+        if (is_silent && !self.behind.is_empty()) || (self.follows && is_misled()) {
             self.connect()?;
         }
         let Some(consumer) = &self.consumer else { return Ok(None) };

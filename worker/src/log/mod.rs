@@ -28,6 +28,9 @@ pub trait Log: Send + Sync {
         true
     }
 
+    /// Looks for a broker that is out of the cluster but still answers, and turns all clients away from it.
+    fn survey(&self, _topic: &str) {}
+
     fn partitions(&self, topic: &str) -> Result<u32>;
 
     /// What a topic that is not ours asks of messages. Writers that are made afterwards size their batches for it.

@@ -6,14 +6,20 @@ use tailrace_api::OUT_OF_MEMORY;
 
 use crate::{Context, Error, Result};
 
+/// The seconds between two surveys. A process that only reads from a stale broker meets no failure that would start one.
+const SURVEYS: u64 = 30;
+
 /// Goes on until the stages are `done` or told to stop. The broker is asked about `topic`.
 pub fn watch(cx: &Context, topic: Option<&str>, done: &(dyn Fn() -> bool + Sync)) -> Result<()> {
     if let Some(topic) = topic.filter(|_| cx.log.is_durable()) {
         // A pod that ends does not wait for this thread's last question.
         let (log, health, stop, topic) = (cx.log.clone(), cx.health.clone(), cx.stop.clone(), topic.to_owned());
         std::thread::spawn(move || {
-            while stop.sleep(Duration::from_secs(1)).is_ok() {
+            for second in (1..).take_while(|_| stop.sleep(Duration::from_secs(1)).is_ok()) {
                 health.set_cut_off(!log.answers(&topic) && !log.answers(&topic));
+                if second % SURVEYS == 0 {
+                    log.survey(&topic);
+                }
             }
         });
     }

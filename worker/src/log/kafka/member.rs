@@ -10,7 +10,7 @@ use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, Offset, TopicPartitionList};
-use tailrace_kafka::{PATIENCE, Quiet, Report, identity, passes, transactional_ids, with_epochs};
+use tailrace_kafka::{PATIENCE, Quiet, Report, Trust, identity, passes, transactional_ids, with_epochs};
 
 use super::inbox::{Delivered, Inbox};
 use super::peers::Peers;
@@ -68,6 +68,7 @@ pub struct GroupMember {
     topic: String,
     /// The topic's id, and when that was last looked at.
     identity: (String, Instant),
+    trust: Trust,
     peers: Option<Peers>,
     marks: BTreeMap<u32, (i64, Report)>,
     /// Each partition's next offset, and the epoch of the record before it. A rebalance makes librdkafka fetch again from
@@ -82,7 +83,7 @@ pub struct GroupMember {
 
 impl GroupMember {
     pub fn join(log: &KafkaLog, group: &str, member: &str, topic: &str) -> Result<Self> {
-        let identity = (log.admin.identity(topic)?, Instant::now());
+        let (identity, trust) = ((log.admin.identity(topic)?, Instant::now()), Trust::new(&log.admin.settings));
         let consumer: BaseConsumer<Rebalances> =
             log.admin.settings.member(group, member).create_with_context(Rebalances::default())?;
         let inbox = Inbox::new(consumer)?;
@@ -95,6 +96,7 @@ impl GroupMember {
             inbox,
             topic: topic.into(),
             identity,
+            trust,
             peers: log.admin.settings.unsupervised.then(|| Peers::watch(log.admin.clone(), group, member)),
             marks: BTreeMap::new(),
             expected: foldhash::HashMap::default(),
@@ -248,6 +250,9 @@ impl Member for GroupMember {
                 Err(Error::Fault("the group has given this worker's partitions to others".into()))
             }
             Some(event) => Ok(event),
+            None if self.trust.is_misplaced(self.inbox.consumer.client(), &self.topic) => {
+                Err(Error::Fault("its broker is out of the cluster".into()))
+            }
             None => {
                 let fetched = self.fetch(most, wait)?;
                 self.recognize(!fetched.is_empty()).map(|()| Event::Fetched(fetched))

@@ -48,6 +48,10 @@ impl Log for KafkaLog {
         self.admin.answers(topic)
     }
 
+    fn survey(&self, topic: &str) {
+        self.admin.survey(topic);
+    }
+
     fn partitions(&self, topic: &str) -> Result<u32> {
         Ok(self.admin.partitions(topic)?)
     }

@@ -50,13 +50,15 @@ pub struct Producer {
     /// How long it waits for a broker that gives no sign.
     patience: Duration,
     open: bool,
+    /// The group has refused the open transaction's offsets, since it has rebalanced.
+    rebalanced: bool,
 }
 
 impl Producer {
     /// Ends whatever transaction a predecessor with this id has left open. `topic` is any that exists.
     pub fn start(config: &ClientConfig, id: &str, topic: &str, patience: Duration) -> Result<Self> {
         let client = config.clone().set("transactional.id", id).create_with_context(Deliveries::default())?;
-        let producer = Self { client: Arc::new(client), patience, open: false };
+        let producer = Self { client: Arc::new(client), patience, open: false, rebalanced: false };
         producer.check(connect(producer.client.client(), topic))?;
         producer.check(producer.client.init_transactions(patience.max(PATIENCE))).map(|()| producer)
     }
@@ -113,11 +115,23 @@ impl Producer {
     }
 
     /// librdkafka may never return from this call, whatever its time-out, so another thread makes it.
-    pub fn send_offsets(&self, offsets: TopicPartitionList, group: ConsumerGroupMetadata) -> Result<()> {
+    pub fn send_offsets(&mut self, offsets: TopicPartitionList, group: ConsumerGroupMetadata) -> Result<()> {
         let (client, patience, (done, result)) = (self.client.clone(), self.patience, mpsc::channel());
         std::thread::spawn(move || done.send(client.send_offsets_to_transaction(&offsets, &group, patience)));
         let result = result.recv_timeout(patience);
-        self.check(result.map_err(|_| Error::Fault("Kafka does not take the offsets of a transaction".into()))?)
+        let result = result.map_err(|_| Error::Fault("Kafka does not take the offsets of a transaction".into()))?;
+        let code = result.as_ref().err().and_then(KafkaError::rdkafka_error_code);
+        self.rebalanced = matches!(code, Some(Code::IllegalGeneration | Code::RebalanceInProgress));
+        self.check(result)
+    }
+
+    /// Tells whether it can begin anew. A new producer would wait half a second for the end of this transaction.
+    pub fn abort_if_rebalanced(&mut self) -> bool {
+        let is_aborted = std::mem::take(&mut self.rebalanced) && self.client.abort_transaction(self.patience).is_ok();
+        self.open &= !is_aborted;
+        self.client.poll(Duration::ZERO);
+        self.client.context().0.lock().take();
+        is_aborted
     }
 
     pub fn commit(&mut self) -> Result<()> {

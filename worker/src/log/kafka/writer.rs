@@ -3,7 +3,7 @@
 //! The broker refuses a producer's next transaction while it still finishes the last, and librdkafka then waits for
 //! 20 ms. So producers may take turns. Each begins only when the one before has committed, which keeps the order.
 //!
-//! A member's transaction may fail for a broker that moves or a group that rebalances. A new producer then makes it
+//! A member's transaction may fail for a broker that moves or a group that rebalances. It is then made
 //! again, which spares the member a restore.
 
 use std::sync::Arc;
@@ -70,13 +70,19 @@ impl Transactions {
             sent: (role == Role::Member).then(Sent::default),
             failure: None,
         };
-        let (config, patience) = (&writer.config(), writer.patience());
-        writer.producers = std::thread::scope(|scope| {
+        writer.start(ids).map(|()| writer)
+    }
+
+    /// The new producers abort what the old ones have sent.
+    fn start(&mut self, ids: &[String]) -> Result<()> {
+        let (config, topic, patience) = (&self.config(), &self.topic, self.patience());
+        let new = std::thread::scope(|scope| {
             let start = |id: &String| Ok((id.clone(), Producer::start(config, id, topic, patience)?));
             let threads: Vec<_> = ids.iter().map(|id| scope.spawn(move || start(id))).collect();
             threads.into_iter().map(|thread| thread.join().unwrap_or(Err(Error::Stopped))).collect::<Result<_>>()
         })?;
-        Ok(writer)
+        std::mem::replace(&mut self.producers, new).into_iter().for_each(|(_, old)| old.abandon());
+        Ok(())
     }
 
     fn config(&self) -> ClientConfig {
@@ -127,12 +133,12 @@ impl Transactions {
         self.producer().send_offsets(offsets.clone(), group)
     }
 
-    /// The new producer aborts what the old one has sent.
+    /// Unless only a rebalance came between, the cause is a broker, on which the other producers would fail in turn.
     fn send_again(&mut self, sent: &Sent) -> Result<()> {
-        self.admin.survey(&self.topic);
-        let mut producer = Producer::start(&self.config(), &self.producers[0].0, &self.topic, self.patience())?;
-        std::mem::swap(self.producer(), &mut producer);
-        producer.abandon();
+        if !self.producer().abort_if_rebalanced() {
+            self.admin.survey(&self.topic);
+            self.start(&Vec::from_iter(self.producers.iter().map(|(id, _)| id.clone())))?;
+        }
         sent.messages().try_for_each(|message| self.producer().send(&message))
     }
 

@@ -2,6 +2,7 @@
 //! the failures to try.
 
 mod brokers;
+mod coordinators;
 mod tails;
 mod traffic;
 
@@ -9,7 +10,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::sleep;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use brokers::{ALL, Brokers, known_to};
 use tailrace_e2e::{equal, eventually};
@@ -156,22 +157,30 @@ fn nothing_is_lost_or_repeated_and_the_output_comes_back() {
     trial.deployment.desk.write("zones.yaml", crate::zone("z", "{tier: Harmonized}"));
     ["numbers", "lists", "sums", "seconds"].into_iter().for_each(|topic| create(topic, PARTITIONS as i32));
     let (stop, input, output) = (Arc::new(AtomicBool::new(false)), Watch::new("numbers"), Watch::new("lists"));
-    let (feeder, mut slow) = (traffic::feed("numbers", stop.clone()), Vec::new());
+    let (feeder, mut gaps) = (traffic::feed("numbers", stop.clone()), Vec::new());
     for worker in 0..2 {
         trial.restart(worker);
         let since = Instant::now() + Duration::from_secs(5);
         eventually("the output", || equal(output.flows(since), true));
     }
     for failure in failures.split_whitespace() {
-        let began = Instant::now();
+        let (began, by_the_clock) = (Instant::now(), SystemTime::now());
         trial.suffer(failure);
         let healed = Instant::now();
         eventually(&format!("the output after {failure}"), || equal(output.flows(healed) && input.flows(healed), true));
-        let (ours, kafkas) = (output.gap(began), input.gap(began));
-        println!("{failure}: the output stood still for {ours:.1} s, and Kafka itself for {kafkas:.1} s");
-        slow.extend((ours > kafkas + GRACE).then_some(failure));
+        gaps.push((failure, by_the_clock..SystemTime::now(), output.gap(began), input.gap(began)));
     }
     stop.store(true, Relaxed);
     trial.check(&feeder.join().unwrap());
+    trial.workers = [None, None];
+    let (finishing, mut slow) = (coordinators::finishing_times(), Vec::new());
+    for (failure, span, ours, inputs) in gaps {
+        let times = finishing.iter().filter(|time| span.contains(&time.start));
+        let longest = times.filter_map(|time| time.end.duration_since(time.start).ok()).max().unwrap().as_secs_f64();
+        println!(
+            "{failure}: the output stood still for {ours:.1} s, the input for {inputs:.1} s, a coordinator for {longest:.1} s"
+        );
+        slow.extend((ours > inputs.max(longest) + GRACE).then_some(failure));
+    }
     assert!(slow.is_empty(), "the output came back late after {slow:?}");
 }

@@ -23,6 +23,8 @@ pub fn feed(topic: &'static str, stop: Arc<AtomicBool>) -> JoinHandle<Vec<u64>> 
     std::thread::spawn(move || {
         let mut config = client(&servers());
         config.set("enable.idempotence", "true").set("message.timeout.ms", "0").set("compression.type", "lz4");
+        // Reports that nobody takes would fill its queue.
+        config.set("delivery.report.only.error", "true");
         let (producer, mut times, mut is_last): (BaseProducer, _, _) = (config.create().unwrap(), Vec::new(), false);
         while !is_last {
             is_last = stop.load(Relaxed);
