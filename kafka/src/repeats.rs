@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use tailrace_engine::plan::{Input, PipelinePlan, REPEATS, StagePlan, Start, is_replaced, targets};
+use tailrace_engine::plan::{Filled, Input, PipelinePlan, REPEATS, StagePlan, Start, is_replaced, targets};
 
 use crate::{Admin, Result};
 
@@ -44,18 +44,34 @@ impl Admin {
         existing: &BTreeSet<String>,
     ) -> Result<Option<String>> {
         let input = &stage.segments[0].input;
-        let mut filled =
-            plan.filled.iter().filter(|(topic, _)| written.contains(*topic) && existing.contains(*topic)).peekable();
+        let may_have_rows = |topic: &String, filled: &Filled| existing.contains(topic) || filled.is_archived;
+        let filled: Vec<_> = plan
+            .filled
+            .iter()
+            .filter(|(topic, filled)| written.contains(*topic) && may_have_rows(topic, filled))
+            .collect();
+        if filled.is_empty() || stage.compares() {
+            return Ok(None);
+        }
+        let is_stranded = |(topic, filled): &&(&String, &Filled)| {
+            !existing.contains(*topic) && !plan.writes[&filled.dataset].key.is_empty()
+        };
+        if let Some((_, Filled { dataset, .. })) = filled.iter().find(is_stranded) {
+            return Ok(Some(format!(
+                "Kafka does not have the state behind the rows of {dataset}, so new rows would replace them as if there \
+                 had been no input; compute them again with spec.replay, write elsewhere, or set spec.allowRepeats to go on"
+            )));
+        }
         let has_records = match input {
-            _ if filled.peek().is_none() || !input.is_read_again() || stage.compares() => false,
+            _ if !input.is_read_again() => false,
             Input::Topic { name, start, history } => {
                 let from_table = |first| first > 0 && history.is_some() && *start == Start::Earliest;
                 existing.contains(name) && self.any(name, *start, |first, from, end| from < end || from_table(first))?
             }
             _ => true,
         };
-        for (topic, dataset) in filled.filter(|_| has_records) {
-            if self.any(topic, Start::Earliest, |_, _, end| end > 0)? {
+        for (topic, Filled { dataset, .. }) in filled.into_iter().filter(|_| has_records) {
+            if !existing.contains(topic) || self.any(topic, Start::Earliest, |_, _, end| end > 0)? {
                 return Ok(Some(format!(
                     "it would read its source again, and {dataset} has rows from an earlier pipeline; {REPEATS}"
                 )));

@@ -25,6 +25,9 @@ pub fn catalog(
         for entry in zone.status.iter().flat_map(|status| &status.datasets) {
             let name = DatasetName { zone: zone.name_any(), name: entry.name.clone() };
             catalog.expired.extend(entry.expired.then(|| name.clone()));
+            if entry.rows > Some(0) && !entry.saved {
+                catalog.archived.insert(name.clone(), entry.content.generation);
+            }
             catalog.datasets.insert(name.clone(), Dataset::stored(&name, &entry.content, &entry.lineage));
         }
     }

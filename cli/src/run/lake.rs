@@ -30,6 +30,9 @@ impl Lake {
         for (name, mark) in &self.tables {
             catalog.datasets.insert(name.clone(), Dataset::stored(name, &mark.content, &mark.lineage));
             catalog.expired.extend(mark.expired.then(|| name.clone()));
+            if mark.rows > 0 && mark.topic.is_some() {
+                catalog.archived.insert(name.clone(), mark.content.generation);
+            }
         }
     }
 

@@ -13,6 +13,8 @@ pub struct Catalog {
     pub datasets: BTreeMap<DatasetName, Dataset>,
     /// Those whose tables have lost rows to their zone's retention.
     pub expired: std::collections::BTreeSet<DatasetName>,
+    /// Those whose tables have rows from a topic, each with the generation of those rows.
+    pub archived: BTreeMap<DatasetName, i32>,
     /// Whether this is all that exists, as in a cluster. Then a pipeline waits for a zone or dataset that is missing.
     /// Otherwise a missing zone has no rules, and a missing dataset is read by the schema that its reader gives.
     pub complete: bool,

@@ -61,8 +61,16 @@ pub struct PipelinePlan {
     pub writes: BTreeMap<DatasetName, DatasetContent>,
     /// What each dataset that it writes is made of.
     pub sources: BTreeMap<DatasetName, BTreeSet<String>>,
-    /// The topics of those that may hold rows from these sources, should the pipeline be new, each with its dataset.
-    pub filled: BTreeMap<String, DatasetName>,
+    /// The topics of those that may hold rows from these sources, should the pipeline be new.
+    pub filled: BTreeMap<String, Filled>,
+}
+
+/// A dataset that an earlier pipeline may have written.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Filled {
+    pub dataset: DatasetName,
+    /// Whether its table is known to have rows. Those stay when Kafka loses the topic.
+    pub is_archived: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -168,7 +168,9 @@ fn plan_with(
     let filled = writes.iter().filter(|(dataset, _)| !spec.allow_repeats && !has_other_sources(dataset));
     let filled = filled
         .map(|(dataset, content)| {
-            (names::dataset_topic(&catalog.namespace, dataset, content.generation), dataset.clone())
+            let is_archived = catalog.archived.get(dataset) == Some(&content.generation);
+            let topic = names::dataset_topic(&catalog.namespace, dataset, content.generation);
+            (topic, super::Filled { dataset: dataset.clone(), is_archived })
         })
         .collect();
     Ok(PipelinePlan { name: name.into(), stages, topics, dead_letters, reads, writes, sources, filled })

@@ -43,6 +43,32 @@ fn a_stage_or_pipeline_that_starts_over_does_not_double_its_table() {
 }
 
 #[test]
+fn a_table_that_outlives_kafka_is_neither_doubled_nor_overwritten() {
+    let copy =
+        "  stages: [{name: s, source: {file: {path: in.csv}, format: csv, schema: n INT}, sink: {dataset: z/t}}]";
+    let sum = "  stages:
+    - name: s
+      source: {upload: {}, format: csv, schema: n INT}
+      steps: [sql: 'SELECT n, 0 AS k FROM input', aggregate: {name: sum, by: [k], select: sum(n) AS n}]
+      sink: {dataset: z/t}";
+    // A run without a broker leaves tables and no topics.
+    let stranded = |name, spec| {
+        let deployment = Deployment::with_lake(name, spec);
+        deployment.desk.write("in.csv", "n\n1\n2\n");
+        deployment.desk.tailrace("run -f p.yaml -f zones.yaml --lake lake --input s=in.csv").ok();
+        deployment
+    };
+    stranded("overwritten", sum).expect_refusal(sum, "Kafka does not have the state behind the rows of z/t");
+
+    let deployment = stranded("outlived", copy);
+    deployment.expect_refusal(copy, "z/t has rows from an earlier pipeline");
+    deployment.edit(&format!("{REPLAY}{copy}"));
+    deployment.desk.write("in.csv", "n\n1\n2\n4\n");
+    let _process = deployment.start();
+    deployment.expect_cells("SELECT count(*), sum(n) FROM z.t", "3 7");
+}
+
+#[test]
 fn a_replay_takes_no_part_of_a_source_for_the_whole() {
     let deployment = filled("cut");
     admin().trim("cut-in", 0, 8).unwrap();
