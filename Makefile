@@ -33,7 +33,7 @@ test: ## Installs what the tests need and runs them all
 	$(MAKE) prepared integration
 	$(MAKE) e2e WRAPPER=e2e/with-lint
 
-test-long: ## Runs two workers on three brokers through their failures, for a quarter of an hour
+test-long: ## Runs two workers on three brokers through their failures, in about 12 minutes
 	e2e/rig/install services
 	. e2e/rig/env && TAILRACE_TEST_KAFKA=127.0.0.1:19401,127.0.0.1:19402,127.0.0.1:19403 \
 	  cargo test --locked --test cli -- --ignored --nocapture --test-threads 1 services::failures::

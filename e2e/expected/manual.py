@@ -67,7 +67,7 @@ def faults_of_page(page: Path) -> Iterator[str]:
 
 def main() -> None:
     samples = [*ROOT.glob("config/samples/*/*.yaml")]
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("config/samples/*/README.md")]
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("config/samples/*/README.md")]
     faults = [f"{sample}: {fault}" for sample in samples for fault in misfits(sample.read_text())]
     faults += [f"{page}: {fault}" for page in pages for fault in faults_of_page(page)]
     misspelt = (ROOT / "config/samples/hello/hello.yaml").read_text().replace("format:", "fromat:")

@@ -17,6 +17,7 @@ mod outside;
 mod protection;
 mod proxy;
 mod pulls;
+mod recipes;
 mod redrive;
 mod registry;
 mod samples;
