@@ -15,7 +15,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-BLOCK = re.compile(r"(?:`(?P<file>[\w/.-]+\.\w+)`:\n\n)?^```(?P<kind>\w*).*?\n(?P<body>.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r"(?:`(?P<file>[\w/.-]+\.\w+)`:\n\n)?^```(?P<kind>\w*).*?\n(?P<body>.*?)^```", re.MULTILINE | re.DOTALL
+)
 PATIENCE = float(os.environ.get("TAILRACE_PATIENCE", "180"))
 
 
@@ -69,7 +71,9 @@ def follow(shell: Shell, command: str, shown: list[str]) -> str | None:
             return None
         if not (shown and shell.has_jobs() and time.monotonic() < deadline):
             logs = "".join(log.read_text() for log in sorted(shell.outputs.glob("*.err")))
-            return "\n".join([f"$ {command}", *out, *err, "but the page shows", *shown, "all errors so far:", logs[-4000:]])
+            return "\n".join(
+                [f"$ {command}", *out, *err, "but the page shows", *shown, "all errors so far:", logs[-4000:]]
+            )
         time.sleep(0.5)
 
 
