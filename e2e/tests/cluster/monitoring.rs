@@ -39,15 +39,17 @@ fn queries(namespace: &str) -> Vec<String> {
 }
 
 fn counters_equal_what_is_committed(namespace: &Namespace, prometheus: &Prometheus) {
+    let total = |metric: &str, labels: &str| {
+        format!("sum(max_over_time(tailrace_{metric}{{namespace='{}', {labels}}}[1h]))", namespace.0)
+    };
+    // A rate shows nothing of what has happened before the first scrape.
+    prometheus.expect(&total("archive_commit_seconds_count", "zone='harmonized', dataset='reports'"), 0);
     let reports = &reports()[..3];
     let mut uploader = Uploader::new(namespace, "pandemic-reports");
     reports.iter().for_each(|report| drop(uploader.file(report)));
     let files = expected(reports)["files"].take();
     let [rows, rejected] = ["rows", "rejected"]
         .map(|name| files.as_object().unwrap().values().map(|file| file[name].as_i64().unwrap()).sum::<i64>());
-    let total = |metric: &str, labels: &str| {
-        format!("sum(max_over_time(tailrace_{metric}{{namespace='{}', {labels}}}[1h]))", namespace.0)
-    };
     for stage in ["reports", "raw", "harmonized"] {
         prometheus.expect(&total("records_in_total", &format!("stage='{stage}'")), rows);
     }
