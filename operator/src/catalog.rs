@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use kube::ResourceExt;
 use parking_lot::Mutex;
 use tailrace_api::{DatasetName, Pipeline, WrittenDataset, Zone};
-use tailrace_engine::plan::{Catalog, Dataset, PipelinePlan};
+use tailrace_engine::plan::{Catalog, Dataset, PipelinePlan, StoredTable};
 
 /// By a pipeline's uid: the datasets of the plan that was last accepted for it. Its status says the same a moment
 /// later, but in that moment a second pipeline could claim one of them.
@@ -23,12 +23,14 @@ pub fn catalog(
     for zone in zones {
         catalog.zones.insert(zone.name_any(), zone.spec.clone());
         for entry in zone.status.iter().flat_map(|status| &status.datasets) {
-            let name = DatasetName { zone: zone.name_any(), name: entry.name.clone() };
-            catalog.expired.extend(entry.expired.then(|| name.clone()));
-            if entry.rows > Some(0) && !entry.saved {
-                catalog.archived.insert(name.clone(), entry.content.generation);
-            }
-            catalog.datasets.insert(name.clone(), Dataset::stored(&name, &entry.content, &entry.lineage));
+            let is_archived = entry.rows > Some(0) && !entry.saved;
+            let table = StoredTable {
+                content: &entry.content,
+                lineage: &entry.lineage,
+                is_expired: entry.expired,
+                is_archived,
+            };
+            catalog.add_table(DatasetName { zone: zone.name_any(), name: entry.name.clone() }, table);
         }
     }
     for pipeline in pipelines.iter().rev() {

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use tailrace_api::DatasetName;
 use tailrace_engine::lineage::own_lineage;
 use tailrace_engine::names::{dataset_topic, runs_topic};
-use tailrace_engine::plan::{ArchivePlan, Catalog, Dataset, PipelinePlan, ZonePlan};
+use tailrace_engine::plan::{ArchivePlan, Catalog, PipelinePlan, StoredTable, ZonePlan};
 use tailrace_engine::protect::Keys;
 use tailrace_lake::query::tables;
 use tailrace_lake::{Mark, Store, ZoneNote};
@@ -28,11 +28,10 @@ impl Lake {
     /// Tells a catalog of its tables.
     pub fn describe(&self, catalog: &mut Catalog) {
         for (name, mark) in &self.tables {
-            catalog.datasets.insert(name.clone(), Dataset::stored(name, &mark.content, &mark.lineage));
-            catalog.expired.extend(mark.expired.then(|| name.clone()));
-            if mark.rows > 0 && mark.topic.is_some() {
-                catalog.archived.insert(name.clone(), mark.content.generation);
-            }
+            let is_archived = mark.rows > 0 && mark.topic.is_some();
+            let table =
+                StoredTable { content: &mark.content, lineage: &mark.lineage, is_expired: mark.expired, is_archived };
+            catalog.add_table(name.clone(), table);
         }
     }
 

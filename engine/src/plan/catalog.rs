@@ -33,10 +33,23 @@ impl Dataset {
     pub fn new(writer: Option<String>, content: &DatasetContent) -> Self {
         Self { writer, content: content.clone(), sources: Vec::new() }
     }
+}
 
-    /// One that a table tells of.
-    pub fn stored(name: &DatasetName, content: &DatasetContent, lineage: &[String]) -> Self {
-        Self { sources: crate::lineage::sources_in(lineage, &name.to_string()), ..Self::new(None, content) }
+/// What a table tells of its dataset.
+pub struct StoredTable<'a> {
+    pub content: &'a DatasetContent,
+    pub lineage: &'a [String],
+    pub is_expired: bool,
+    /// Whether it has rows from a topic, unlike a saved query result.
+    pub is_archived: bool,
+}
+
+impl Catalog {
+    pub fn add_table(&mut self, name: DatasetName, table: StoredTable) {
+        self.expired.extend(table.is_expired.then(|| name.clone()));
+        self.archived.extend(table.is_archived.then(|| (name.clone(), table.content.generation)));
+        let sources = crate::lineage::sources_in(table.lineage, &name.to_string());
+        self.datasets.insert(name, Dataset { sources, ..Dataset::new(None, table.content) });
     }
 }
 

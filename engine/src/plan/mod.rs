@@ -31,7 +31,7 @@ use tailrace_api::{DatasetContent, DatasetName, Span, TableSink, WebhookSink};
 
 use crate::schema::Columns;
 use crate::time::Timekeeping;
-pub use catalog::{Catalog, Dataset, circle, plan_together};
+pub use catalog::{Catalog, Dataset, StoredTable, circle, plan_together};
 pub use driver::{Feed, Journal, Pull, RunsPlan};
 pub use edit::{Fingerprint, interrupted, retiring_topics, state_conflict};
 pub use evolution::{BREAKS_READER, broken_reader, check_names, misfit, stored_columns};

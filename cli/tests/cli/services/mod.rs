@@ -43,6 +43,11 @@ fn servers() -> String {
         .expect("these tests need a broker: run `make integration`, or `make unit` for the others")
 }
 
+fn database_url() -> String {
+    let [user, host, port] = ["PGUSER", "PGHOST", "PGPORT"].map(|name| std::env::var(name).unwrap_or_default());
+    format!("user={user} host={host} port={port} dbname=postgres password=p@ss/word")
+}
+
 fn admin() -> Admin {
     Admin::new(&Settings::plain(&servers())).unwrap()
 }
@@ -115,17 +120,12 @@ impl Deployment {
     }
 
     fn of(name: &'static str, args: &str) -> Self {
-        let database = ["PGUSER", "PGHOST", "PGPORT"].map(|name| std::env::var(name).unwrap_or_default());
-        let url = format!(
-            "user={} host={} port={} dbname=postgres password=p@ss/word",
-            database[0], database[1], database[2]
-        );
         let args = format!("run {args} --kafka {} --namespace {name} --listen 127.0.0.1:0", servers());
         Self {
             desk: Desk::new(),
             name,
             args,
-            variables: vec![("DATABASE_URL", url), ("PASSWORD", clients::PASSWORD.into())],
+            variables: vec![("DATABASE_URL", database_url()), ("PASSWORD", clients::PASSWORD.into())],
         }
     }
 
