@@ -11,8 +11,10 @@ use tailrace_engine::protect::Keys;
 use tailrace_lake::query::tables;
 use tailrace_lake::{Mark, Store, ZoneNote};
 
-use super::memory::Stored;
 use crate::{misuse, place};
+
+/// The tables that the lake has, by their topics.
+pub type Stored = BTreeMap<String, (DatasetName, Mark)>;
 
 pub struct Lake {
     pub store: Store,

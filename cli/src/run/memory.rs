@@ -1,31 +1,22 @@
 //! Prepares a run without a broker. Nothing but the lake is left of earlier runs.
 
-use std::collections::{BTreeMap, BTreeSet};
-
 use anyhow::Result;
-use tailrace_api::DatasetName;
 use tailrace_engine::plan::{
     Input, Op, OutputKind, Overrides, PipelinePlan, Segment, StatePlan, Stateful, TopicKind, ZonePlan,
 };
-use tailrace_lake::Mark;
 use tailrace_worker::log::{MemoryLog, Stress};
 
+use super::lake::Stored;
+use super::rerun;
+use crate::load::Project;
 use crate::misuse;
 
-/// The tables that the lake has, by their topics.
-pub type Stored = BTreeMap<String, (DatasetName, Mark)>;
-
-pub fn log(
-    plans: &mut [PipelinePlan],
-    overrides: &[Overrides],
-    zones: &[ZonePlan],
-    stored: &Stored,
-) -> Result<MemoryLog> {
-    leave_out_repeats(plans, overrides, stored);
+pub fn log(plans: &mut [PipelinePlan], project: &Project, zones: &[ZonePlan], stored: &Stored) -> Result<MemoryLog> {
+    leave_out_repeats(plans, &project.overrides, stored);
     let drivers = plans.iter_mut().flat_map(|plan| &mut plan.stages).filter(|stage| stage.is_driver());
     drivers.filter(|_| !stored.is_empty()).for_each(|stage| resume(&mut stage.segments[0]));
     check_fed(plans, stored)?;
-    warn_of_lost_state(plans, stored);
+    rerun::check(project, plans, stored)?;
     let log = MemoryLog::new(plans, Stress::default());
     zones.iter().for_each(|zone| log.attend(zone));
     let inputs = plans.iter().flat_map(|plan| &plan.stages).flat_map(|stage| stage.all_inputs());
@@ -57,7 +48,7 @@ fn fills<'a>(segment: &'a Segment, all: &'a [Segment]) -> Vec<&'a String> {
 fn leave_out_repeats(plans: &mut [PipelinePlan], overrides: &[Overrides], stored: &Stored) {
     let all: Vec<Segment> =
         plans.iter().flat_map(|plan| &plan.stages).flat_map(|stage| stage.segments.clone()).collect();
-    let is_keyed = |topic: &String| stored.get(topic).is_some_and(|(_, mark)| !mark.content.key.is_empty());
+    let is_keyed = |topic: &String| rerun::is_keyed(stored, topic);
     for (plan, overrides) in plans.iter_mut().zip(overrides) {
         for stage in &mut plan.stages {
             let mut replayed = false;
@@ -77,32 +68,6 @@ fn leave_out_repeats(plans: &mut [PipelinePlan], overrides: &[Overrides], stored
                 stage.segments[0].input = Input::Files(Vec::new());
             }
         }
-    }
-}
-
-/// Names the stored tables that depend on more than what a source gives in this run.
-fn warn_of_lost_state(plans: &[PipelinePlan], stored: &Stored) {
-    let mut doubtful = BTreeSet::new();
-    for segment in plans.iter().flat_map(|plan| &plan.stages).flat_map(|stage| &stage.segments) {
-        let (is_source, mut remembers) = (segment.input.topic().is_none(), segment.input.history().is_some());
-        for step in &segment.steps {
-            match &step.op {
-                Op::State(state) => remembers |= !(is_source && matches!(state.operator, Stateful::Upsert { .. })),
-                Op::Write(output) => {
-                    let Some((name, mark)) = stored.get(&output.topic) else { continue };
-                    doubtful
-                        .extend((remembers || (!is_source && !mark.content.key.is_empty())).then(|| name.to_string()));
-                }
-                _ => {}
-            }
-        }
-    }
-    if !doubtful.is_empty() {
-        eprintln!(
-            "warning: without --kafka a run has no state of earlier ones, so rows may be stale, partial or doubled in {}; \
-             spec.replay empties the pipeline's tables outside Raw and computes them anew, so give it every input again",
-            doubtful.into_iter().collect::<Vec<_>>().join(", ")
-        );
     }
 }
 

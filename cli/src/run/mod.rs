@@ -5,6 +5,7 @@ mod folder;
 mod lake;
 mod memory;
 mod output;
+mod rerun;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -97,7 +98,7 @@ pub fn main(args: &Args) -> Result<()> {
         Some(broker) => (broker.prepare(&plans, &zones, &runtime, options)?, Some(broker.folder)),
         None => {
             let stored = lake.as_ref().map(|lake| lake.stored(&args.namespace)).unwrap_or_default();
-            let log = memory::log(&mut plans, &project.overrides, &zones, &stored)?;
+            let log = memory::log(&mut plans, &project, &zones, &stored)?;
             let cx = Context::new(Arc::new(log), runtime.handle().clone(), options)?;
             process::stop_on_signal(&runtime, cx.stop.clone())?;
             (cx, None)

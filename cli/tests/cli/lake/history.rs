@@ -107,3 +107,27 @@ fn a_replay_reaches_a_join_in_another_pipeline_and_happens_only_on_request() {
         .ingest(r#"{"id": 1}"#)
         .fails(2, "would have z/t emptied");
 }
+
+#[test]
+fn a_later_run_that_would_double_or_overwrite_rows_is_refused() {
+    let spec = |source: &str, steps: &str, more: &str| {
+        pipeline(&format!(
+            "  stages: [{{name: s, source: {{{source}, format: csv, schema: 'k INT, n INT'}}, steps: [{steps}], sink: {{dataset: z/t}}}}]\n{more}"
+        ))
+    };
+    let (desk, file, run) = (Desk::new(), "file: {path: rows.csv}", "run -f p.yaml --lake lake");
+    desk.write("rows.csv", "k,n\n1,2\n").write("p.yaml", spec(file, "", "")).tailrace(run).ok();
+    desk.tailrace(run).fails(2, "doubled in z/t;");
+    assert_eq!(desk.cells("SELECT n FROM z.t"), "2");
+    desk.write("rows.csv", "k,n\n1,2\n1,3\n").write("p.yaml", spec(file, "", "  replay: {generation: 1}"));
+    desk.tailrace(run).ok();
+    assert_eq!(desk.cells("SELECT n FROM z.t ORDER BY n"), "2, 3");
+    desk.write("p.yaml", spec(file, "", "  replay: {generation: 1}\n  allowRepeats: true")).tailrace(run).ok();
+    assert_eq!(desk.cells("SELECT n FROM z.t ORDER BY n"), "2, 2, 3, 3");
+
+    let desk = Desk::new();
+    desk.write("p.yaml", spec("upload: {}", "aggregate: {name: a, by: [k], select: sum(n) AS n}", ""));
+    desk.ingest("k,n\n1,20\n").ok();
+    desk.ingest("k,n\n1,3\n").fails(2, "doubled in z/t;");
+    assert_eq!(desk.cells("SELECT n FROM z.t"), "20");
+}
