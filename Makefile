@@ -15,7 +15,7 @@ SCRIPTS = .ci/run packaging/image packaging/dist e2e/run e2e/stories e2e/with-li
 # Real input files, which are no part of the repository. Tests that read them are skipped where they are absent.
 export TAILRACE_DATA ?= $(abspath ../shared/data)
 
-.PHONY: help demo build test test-long lint unit integration e2e fuzz bench bench-peers bench-broker bench-cluster bench-simulation release crds image dist licences tools prepared
+.PHONY: help demo build test test-long brokers lint engine unit integration e2e fuzz bench bench-peers bench-broker bench-cluster bench-simulation release crds image dist licences tools prepared
 
 help: ## Lists these targets
 	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 18
@@ -29,22 +29,30 @@ build: ## Builds the binary, unoptimized
 	cargo build --locked
 
 # Downloads and tests with servers often wait, which leaves time for the builds and for the lints.
-test: ## Installs what the tests need and runs them all
+test: ## Installs what the tests need, and runs those that every change needs
 	$(MAKE) prepared integration
 	$(MAKE) e2e WRAPPER=e2e/with-lint
 
-test-long: ## Runs two workers on three brokers through their failures, in about 12 minutes
+test-long: ## Runs the tests that take too long for every change
+	$(MAKE) brokers
+	$(MAKE) e2e ONLY=long
+
+brokers: ## Runs two workers on three brokers through their failures
 	e2e/rig/install services
 	. e2e/rig/env && TAILRACE_TEST_KAFKA=127.0.0.1:19401,127.0.0.1:19402,127.0.0.1:19403 \
 	  cargo test --locked --test cli -- --ignored --nocapture --test-threads 1 services::failures::
 
-lint: licences $(VENV)/ready ## Checks format, style and licences
+lint: licences $(VENV)/ready ## Checks format, style, imports and licences
 	cargo fmt --all --check
+	$(VENV)/bin/python tools/circles.py
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	$(VENV)/bin/shellcheck --external-sources --source-path=SCRIPTDIR $(SCRIPTS)
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+engine: ## Runs the engine's cases and property tests, which need no connector, operator or binary
+	cargo test --locked --test engine
 
 unit: $(VENV)/ready ## Runs the tests that need no server
 	PATH=$(VENV)/bin:$$PATH cargo test --locked -- --skip services::

@@ -1,11 +1,14 @@
-//! The `Pipeline` and `Zone` resources. Their doc comments become the descriptions that `kubectl explain` shows.
+//! The `Pipeline` and `Zone` resources, and the few terms that the other crates share. The resources' doc comments
+//! become the descriptions that `kubectl explain` shows.
 
 mod checkup;
 mod dataset;
 pub mod manifest;
 mod pipeline;
 mod problem;
+pub mod retry;
 mod span;
+mod topic;
 mod zone;
 
 use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition;
@@ -16,6 +19,7 @@ pub use dataset::DatasetName;
 pub use pipeline::*;
 pub use problem::{Path, Problem, did_you_mean, nearest};
 pub use span::Span;
+pub use topic::{Footprint, Offsets, Topic, TopicKind};
 pub use zone::*;
 
 /// The pattern of the names of pipelines, stages and zones: a DNS label that starts with a letter.

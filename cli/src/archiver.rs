@@ -5,13 +5,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 use tailrace_engine::names::ARCHIVER;
 use tailrace_engine::plan::{self, ZonePlan};
-use tailrace_lake::Door;
-use tailrace_worker::{Archiver, Options, run_all};
+use tailrace_lake::FileServer;
+use tailrace_runtime::{Archiver, Options, run_all};
 
+use crate::cluster::PORT;
 use crate::{place, pod, process};
-
-/// Where an archiver serves its files.
-pub const PORT: u16 = tailrace_operator::SERVICE_PORT;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,12 +31,13 @@ pub fn main(args: &Args) -> Result<()> {
         || Ok(Options::default()),
         |plan, cx| {
             let (plan, store): (ZonePlan, _) = (plan::read(plan)?, place::create(&args.storage)?);
-            let (door, listener) = (Door::new(store.clone(), args.tokens.clone()), process::listen_in_pod(args.port)?);
+            let (server, listener) =
+                (FileServer::new(store.clone(), args.tokens.clone()), process::listen_in_pod(args.port)?);
             let listener = cx.runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
-            cx.runtime.spawn(door.clone().serve(listener));
+            cx.runtime.spawn(server.clone().serve(listener));
             cx.metrics.belong_to("zone", &plan.zone, ARCHIVER);
             tracing::info!(zone = plan.zone, "starting");
-            Ok(run_all(cx, Vec::new(), &[Archiver { plan: &plan, store, door: Some(door) }])?)
+            Ok(run_all(cx, Vec::new(), &[Archiver { plan: &plan, store, server: Some(server) }])?)
         },
     )
 }

@@ -7,11 +7,12 @@ use anyhow::{Context, Result, bail};
 use serde_json::json;
 use tailrace_api::Format;
 use tailrace_engine::plan::Decoding;
-use tailrace_worker::{FileReader, Inferred, infer};
+use tailrace_formats::{FileReader, Inferred, infer};
+use tailrace_project::printable;
 
+use crate::error::misuse;
+use crate::process;
 use crate::progress::Progress;
-use crate::table::printable;
-use crate::{misuse, process};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -7,6 +7,10 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use tailrace_engine::plan::PipelinePlan;
 use tailrace_engine::protect::{Key, Keys};
+use tailrace_project::keys::needed;
+use tailrace_project::load::files_in;
+
+use crate::error::misuse;
 
 pub fn random() -> Result<String> {
     let mut bytes = [0; 32];
@@ -16,7 +20,7 @@ pub fn random() -> Result<String> {
 
 /// The contents of a folder's files with an ending, by the rest of their names.
 pub fn named(folder: &Path, ending: &str) -> io::Result<BTreeMap<String, Vec<u8>>> {
-    let files = match crate::load::files_in(folder, &[&format!(".{ending}")]) {
+    let files = match files_in(folder, &[&format!(".{ending}")]) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
         files => files?,
     };
@@ -27,7 +31,7 @@ pub fn named(folder: &Path, ending: &str) -> io::Result<BTreeMap<String, Vec<u8>
 pub fn read(folder: &Path) -> Result<Keys> {
     let secrets = named(folder, "key").with_context(|| format!("cannot read the keys in {}", folder.display()))?;
     if let Some((zone, _)) = secrets.iter().find(|(_, secret)| secret.trim_ascii().is_empty()) {
-        return crate::misuse(format!("{zone}.key in {} is empty; put the zone's key there", folder.display()));
+        return misuse(format!("{zone}.key in {} is empty; put the zone's key there", folder.display()));
     }
     Ok(Keys(secrets.into_iter().map(|(zone, secret)| (zone, Key::new(&secret))).collect()))
 }
@@ -47,17 +51,8 @@ pub fn provide(file: &Path) -> Result<()> {
     if file.exists() { Ok(()) } else { write().with_context(|| format!("cannot write {}", file.display())) }
 }
 
-fn needed(plans: &[PipelinePlan]) -> impl Iterator<Item = &String> {
-    plans.iter().flat_map(|plan| &plan.stages).flat_map(|stage| &stage.sealing).flat_map(|sealing| &sealing.zones)
-}
-
 /// Those in a folder, which first gets the ones that the plans need and it lacks.
 pub fn kept(folder: &Path, plans: &[PipelinePlan]) -> Result<Keys> {
     needed(plans).try_for_each(|zone| provide(&folder.join(format!("{zone}.key"))))?;
     read(folder)
-}
-
-/// For a run that keeps nothing.
-pub fn derived(secret: &str, plans: &[PipelinePlan]) -> Keys {
-    Keys(needed(plans).map(|zone| (zone.clone(), Key::new(format!("{secret} {zone}").as_bytes()))).collect())
 }

@@ -4,11 +4,11 @@ mod archiver;
 mod cluster;
 mod console;
 mod crds;
+mod error;
 mod init;
 mod install;
 mod kafka;
 mod keys;
-mod load;
 mod operator;
 mod place;
 mod pod;
@@ -87,15 +87,6 @@ enum Command {
     Install(install::Args),
 }
 
-/// The manifests or the call are wrong. Each of its lines stands by itself.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct Misuse(String);
-
-fn misuse<T>(message: impl ToString) -> anyhow::Result<T> {
-    Err(Misuse(message.to_string()).into())
-}
-
 /// As with kubectl, the namespace and the context may also stand before the command.
 fn arguments() -> Vec<OsString> {
     let (mut all, mut command): (Vec<OsString>, _) = (std::env::args_os().collect(), 1);
@@ -118,7 +109,7 @@ fn completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
 }
 
 fn main() -> ExitCode {
-    tailrace_worker::choose_cryptography();
+    tailrace_connectors::choose_cryptography();
     let result = match Cli::parse_from(arguments()).command {
         Command::Init(args) => init::main(&args),
         Command::Status(args) => status::main(&args),
@@ -143,6 +134,5 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     process::report(&error);
-    let wrong = error.is::<Misuse>() || matches!(error.downcast_ref(), Some(tailrace_lake::Error::Invalid(_)));
-    ExitCode::from(if wrong { 2 } else { 1 })
+    ExitCode::from(error::exit_status(&error))
 }

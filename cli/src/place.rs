@@ -8,7 +8,8 @@ use tailrace_lake::Store;
 use tailrace_lake::query::Lake;
 
 use crate::cluster::{self, Archivers, Cluster};
-use crate::{keys, misuse};
+use crate::error::misuse;
+use crate::keys;
 
 #[derive(clap::Args)]
 #[group(skip)]

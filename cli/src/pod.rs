@@ -4,11 +4,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Result;
+use tailrace_connectors::Builtin;
 use tailrace_kafka::Admin;
-use tailrace_worker::log::KafkaLog;
-use tailrace_worker::{Context, Options};
+use tailrace_project::load;
+use tailrace_runtime::{Context, Options};
 
-use crate::{load, process};
+use crate::process;
 
 /// Kubernetes shows what a container leaves here as the reason for its end.
 const LAST_WORDS: &str = "/dev/termination-log";
@@ -45,9 +46,9 @@ impl Args {
         process::log_in_pod();
         let attempt = || {
             let (plan, runtime) = (load::read_text(&self.plan)?, process::runtime()?);
-            let log = KafkaLog::new(Arc::new(Admin::new(&self.client.settings(&self.kafka))?));
+            let admin = Arc::new(Admin::new(&self.client.settings(&self.kafka))?);
             let options = Options { member: self.member.clone(), memory_limit: self.memory_limit, ..options()? };
-            let cx = Context::new(Arc::new(log), runtime.handle().clone(), options)?;
+            let cx = Context::on_kafka(admin, Builtin::all(), runtime.handle().clone(), options)?;
             process::stop_on_signal(&runtime, cx.stop.clone())?;
             process::serve_probes(&cx, process::listen_in_pod(self.metrics_port)?)?;
             work(&plan, &cx)

@@ -2,11 +2,12 @@
 
 use std::io::IsTerminal;
 use std::net::{SocketAddr, TcpListener};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result};
-use tailrace_worker::{Context, Stop};
+use tailrace_runtime::{Context, Stop};
 use tokio::runtime::Runtime;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tracing_subscriber::EnvFilter;
@@ -63,9 +64,9 @@ pub fn listen_in_pod(port: u16) -> Result<TcpListener> {
 
 pub fn serve_probes(cx: &Context, listener: TcpListener) -> Result<()> {
     let _inside = cx.runtime.enter();
-    cx.health.starting(tailrace_worker::STARTING);
+    cx.health.starting(tailrace_runtime::STARTING);
     let listener = tokio::net::TcpListener::from_std(listener)?;
-    cx.runtime.spawn(tailrace_worker::serve_probes(listener, cx.health.clone(), cx.metrics.clone()));
+    cx.runtime.spawn(tailrace_runtime::serve_probes(listener, cx.health.clone(), cx.metrics.clone()));
     Ok(())
 }
 

@@ -4,8 +4,7 @@ use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-
-use crate::table::printable;
+use tailrace_project::printable;
 
 /// It is cleared when it is dropped.
 pub struct Progress {

@@ -9,7 +9,8 @@ use serde_json::json;
 use tailrace_api::{Pipeline, Redrive, Span, did_you_mean};
 
 use crate::cluster::{self, Cluster, explain};
-use crate::{misuse, process};
+use crate::error::misuse;
+use crate::process;
 
 #[derive(clap::Args)]
 #[command(after_help = "It sets spec.redrive. Apply the fix first.")]

@@ -1,6 +1,8 @@
 //! Rows and other text for a terminal.
 
-use comfy_table::{CellAlignment, Table, TableComponent, presets::UTF8_HORIZONTAL_ONLY};
+use comfy_table::presets::UTF8_HORIZONTAL_ONLY;
+use comfy_table::{CellAlignment, Table, TableComponent};
+use tailrace_project::printable;
 
 pub const MOST_ROWS: usize = 1000;
 
@@ -11,11 +13,6 @@ pub enum Form {
     #[value(alias = "table")]
     Text,
     Json,
-}
-
-/// A user's text must not steer the terminal.
-pub fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() }).collect()
 }
 
 /// Each column comes with whether it holds numbers.

@@ -7,11 +7,12 @@ use kube::ResourceExt;
 use tailrace_api::{Pipeline, Run, RunState, TRIGGER_ANNOTATION, did_you_mean};
 use tailrace_engine::names::{prefix, triggers_topic};
 use tailrace_kafka::Admin;
+use tailrace_project::printable;
 
 use crate::cluster::{self, Cluster, explain};
+use crate::error::misuse;
+use crate::process;
 use crate::progress::Progress;
-use crate::table::printable;
-use crate::{misuse, process};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use serde_json::{Value, json};
+use tailrace_project::load::Project;
 
-use crate::load::Project;
-use crate::misuse;
+use crate::error::misuse;
 use crate::table::Form;
 
 #[derive(clap::Args)]

@@ -9,9 +9,10 @@ use tailrace_engine::names::archiver;
 use tailrace_engine::plan::StagePlan;
 use tailrace_lake::Store;
 use tailrace_lake::query::Lake;
-use tailrace_worker::{Options, Uploads, run_stages};
+use tailrace_runtime::connector::Port;
+use tailrace_runtime::{Options, run_stages};
 
-use crate::archiver::PORT;
+use crate::cluster::PORT;
 use crate::{keys, pod, process};
 
 #[derive(clap::Args)]
@@ -60,7 +61,7 @@ pub fn main(args: &Args) -> Result<()> {
         let plan = StagePlan::from_json(plan)?;
         let listener = plan.listens().then(|| process::listen_in_pod(args.upload_port)).transpose()?;
         let uploads =
-            listener.map(|listener| Uploads { listener, token: args.token.clone(), spool: std::env::temp_dir() });
+            listener.map(|listener| Port { listener, token: args.token.clone(), spool: std::env::temp_dir() });
         cx.metrics.belong_to("pipeline", &plan.pipeline, &plan.stage);
         tracing::info!(pipeline = plan.pipeline, stage = plan.stage, "starting");
         Ok(run_stages(cx, vec![(&plan, uploads)])?)

@@ -3,11 +3,14 @@
 use std::collections::BTreeMap;
 use std::process::Command;
 use std::sync::Once;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::{Node, Program, attempt, cells, equal, eventually, json, json_lines, name, repository, run};
+use crate::node::Node;
+use crate::program::Program;
+use crate::{attempt, cells, equal, eventually, json, json_lines, name, repository, run};
 
 const SYSTEM: &str = "tailrace-system";
 
@@ -269,4 +272,13 @@ impl Broker {
         let messages = text.lines().filter_map(|line| line.split_once('\t'));
         messages.map(|(key, value)| (key.into(), Some(json(value)).filter(|value| !value.is_null()))).collect()
     }
+}
+
+/// A pod with one container, which meets the `restricted` level.
+pub(crate) fn confined_pod(name: &str, mut container: Value) -> String {
+    container["name"] = name.into();
+    container["securityContext"] = json!({"allowPrivilegeEscalation": false, "capabilities": {"drop": ["ALL"]}});
+    let context = json!({"runAsNonRoot": true, "runAsUser": 1000, "seccompProfile": {"type": "RuntimeDefault"}});
+    let spec = json!({"restartPolicy": "Never", "terminationGracePeriodSeconds": 0, "securityContext": context, "containers": [container]});
+    json!({"apiVersion": "v1", "kind": "Pod", "metadata": {"name": name}, "spec": spec}).to_string()
 }

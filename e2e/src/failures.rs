@@ -5,8 +5,8 @@ use std::time::Duration;
 use chrono::Utc;
 use serde_json::{Value, json};
 
-use crate::flow::{Flow, KEYS};
-use crate::ledger::Time;
+use crate::flow::Flow;
+use crate::ledger::{KEYS, Time};
 use crate::{Broker, Chart, Node, attempt, equal, eventually, name};
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -115,13 +115,9 @@ fn evict(flow: &Flow) -> Time {
 fn freeze(flow: &Flow, stage: &str) -> Time {
     let zombie = flow.pods(stage).remove(0);
     let struck = strike(flow, &[stage], "Frozen", |_| Node::signal("STOP", &zombie));
-    thaw(&zombie);
+    Node::signal("CONT", &zombie);
+    eventually("the zombie to end", || equal(Node::process(&zombie), None));
     struck
-}
-
-pub fn thaw(zombie: &Value) {
-    Node::signal("CONT", zombie);
-    eventually("the zombie to end", || equal(Node::process(zombie), None));
 }
 
 fn cut_off(flow: &Flow) -> Time {

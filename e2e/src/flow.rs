@@ -2,26 +2,16 @@
 
 use serde_json::{Value, json};
 
-use crate::ledger::Ledger;
-use crate::{Namespace, Uploader, eventually};
-
-/// The number of keys that the worker's totals have.
-pub const KEYS: i64 = 20_000;
+use crate::cluster::{Namespace, confined_pod};
+use crate::eventually;
+use crate::ledger::{KEYS, Ledger};
+use crate::uploader::Uploader;
 
 pub struct Flow {
     pub namespace: Namespace,
     pub ledger: Ledger,
     /// All numbers below this have been taken, not counting those of a load that runs.
     pub sent: i64,
-}
-
-/// A pod with one container, which meets the `restricted` level.
-pub(crate) fn confined_pod(name: &str, mut container: Value) -> String {
-    container["name"] = name.into();
-    container["securityContext"] = json!({"allowPrivilegeEscalation": false, "capabilities": {"drop": ["ALL"]}});
-    let context = json!({"runAsNonRoot": true, "runAsUser": 1000, "seccompProfile": {"type": "RuntimeDefault"}});
-    let spec = json!({"restartPolicy": "Never", "terminationGracePeriodSeconds": 0, "securityContext": context, "containers": [container]});
-    json!({"apiVersion": "v1", "kind": "Pod", "metadata": {"name": name}, "spec": spec}).to_string()
 }
 
 impl Flow {

@@ -10,8 +10,8 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
 
-use crate::flow::{KEYS, confined_pod};
-use crate::{Chart, Namespace, equal, eventually};
+use crate::cluster::{Chart, Namespace, confined_pod};
+use crate::{equal, eventually};
 
 pub type Time = DateTime<Utc>;
 
@@ -131,3 +131,6 @@ impl Ledger {
         wrong.map_or(Ok(()), |(key, total)| Err(format!("key {key} has {:?}, not {total:?}", actual.get(key))))
     }
 }
+
+/// The number of keys that the worker's totals have.
+pub const KEYS: i64 = 20_000;

@@ -126,3 +126,14 @@ pub fn expect_rows(read: impl Fn() -> Vec<Value>, expected: &[Value]) {
         equal((actual.len(), first), (expected.len(), None))
     });
 }
+
+/// A pipeline called `test`, from the inside of its spec.
+pub fn pipeline(spec: &str) -> String {
+    format!("apiVersion: tailrace.dev/v1alpha1\nkind: Pipeline\nmetadata: {{name: test}}\nspec:\n{spec}\n")
+}
+
+/// For property tests. `TAILRACE_SEEDS` asks for more than the usual two.
+pub fn seeds() -> impl Iterator<Item = (u64, fastrand::Rng)> {
+    let count = std::env::var("TAILRACE_SEEDS").map_or(2, |count| count.parse().expect("a number of seeds"));
+    (1..=count).map(|seed| (seed, fastrand::Rng::with_seed(seed)))
+}

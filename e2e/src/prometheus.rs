@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::flow::confined_pod;
+use crate::cluster::confined_pod;
 use crate::{Namespace, attempt, equal, eventually, json, repository};
 
 pub struct Prometheus {

@@ -64,3 +64,11 @@ pub fn digest(content: impl AsRef<[u8]>) -> String {
 pub fn without_generation(topic: &str) -> &str {
     topic.rsplit_once("-G").filter(|(_, number)| number.parse::<u32>().is_ok()).map_or(topic, |(base, _)| base)
 }
+
+/// Whether a topic holds the rows or the watermarks of a dataset's generation before this one.
+pub fn is_earlier(topic: &str, namespace: &str, dataset: &DatasetName, generation: i32) -> bool {
+    let (topic, base) =
+        (topic.strip_suffix(&watermarks_topic("")).unwrap_or(topic), dataset_topic(namespace, dataset, 0));
+    let number = topic.strip_prefix(&base).and_then(|rest| rest.strip_prefix("-G")?.parse().ok());
+    number.or((topic == base).then_some(0)).is_some_and(|number: i32| number < generation)
+}

@@ -9,7 +9,10 @@ use arrow::datatypes::{Field, Schema, SchemaRef};
 use crate::Result;
 use crate::time::DAWN;
 
-/// What is known of a row besides its columns.
+/// What is known of a row besides its columns: its event time, its record, and whether it is a retraction.
+///
+/// A step gives each result the tag of the row that it came from. So a row that fails five steps later still names the record
+/// that its dead letter must show.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tag {
     /// Its event time in microseconds, or 0 on a stream without one.
@@ -37,7 +40,10 @@ impl Tag {
     }
 }
 
-/// A batch with a tag for each row. Untyped records are a batch with one binary column.
+/// What passes from step to step: a batch, with a [`Tag`] for each row.
+///
+/// On a keyed stream, a change is two rows. When order 7 goes from 10 to 12, `(7, 10)` is retracted and `(7, 12)` is added, so a
+/// sum can take the one out and the other in. Untyped records are a batch with one binary column.
 #[derive(Clone, Debug)]
 pub struct Rows {
     pub batch: RecordBatch,

@@ -39,6 +39,9 @@ impl Order {
     }
 }
 
+/// The latest row of each key, for steps to look up.
+///
+/// Every worker holds all of it. A new row for a key hides the old one, and hidden rows go when the chunks are compacted.
 pub struct Table {
     columns: Columns,
     key: Vec<usize>,

@@ -8,7 +8,8 @@ use std::sync::LazyLock;
 
 use tailrace_api::manifest::Manifests;
 use tailrace_api::{DatasetName, Format, Span};
-use tailrace_engine::plan::{Catalog, Overrides, StagePlan, Template, plan_together};
+use tailrace_engine::plan::{StagePlan, Template};
+use tailrace_engine::planner::{Catalog, Overrides, plan_together};
 use tailrace_engine::schema::Columns;
 
 type Target = fn(&[u8]);

@@ -7,8 +7,7 @@ use serde_json::json;
 use tailrace_api::Format;
 use tailrace_engine::plan::Decoding;
 use tailrace_engine::schema::Columns;
-use tailrace_worker::log::{Meta, RecordsBuilder};
-use tailrace_worker::{Decoder, FileReader, protobuf};
+use tailrace_formats::{Decoder, FileReader, Meta, RecordsBuilder, protobuf};
 
 const SCHEMAS: [&str; 3] = [
     "a BIGINT, b VARCHAR, c DOUBLE",

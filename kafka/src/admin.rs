@@ -3,20 +3,20 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
+use backon::{BackoffBuilder, BlockingRetryable};
 use futures::executor::block_on;
 use rdkafka::admin::{AdminOptions, AlterConfig, ConfigSource, NewTopic, ResourceSpecifier, TopicReplication};
 use rdkafka::consumer::Consumer;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::metadata::Metadata;
 use rdkafka::{Offset, TopicPartitionList};
-use tailrace_engine::plan::{Topic, TopicKind};
+use tailrace_api::retry::MOMENT;
+use tailrace_api::{Offsets, Topic, TopicKind};
 
 use crate::probe::Probe;
 use crate::{Error, LARGEST_MESSAGE, PATIENCE, Result, Settings};
 
 const DEAD_LETTER_RETENTION: Duration = Duration::from_secs(30 * 86_400);
-/// The pause between two looks at a topic that is being made.
-const MOMENT: Duration = Duration::from_millis(20);
 
 pub struct Admin {
     pub settings: Settings,
@@ -112,19 +112,19 @@ impl Admin {
 
     /// The first offset that a partition holds, and the one after its last, committed or not.
     pub fn bounds(&self, topic: &str, partition: i32) -> Result<(i64, i64)> {
-        let began = Instant::now();
-        loop {
-            match self.probe.ask(|client, patience| client.fetch_watermarks(topic, partition, patience)) {
-                // librdkafka goes by what it last heard of the topic, for minutes, even if that was before its creation.
-                Err(Error::Client(KafkaError::MetadataFetch(
-                    Code::UnknownPartition | Code::NotLeaderForPartition | Code::LeaderNotAvailable,
-                ))) if began.elapsed() < PATIENCE => {
-                    self.partitions(topic)?;
-                    std::thread::sleep(MOMENT);
-                }
-                result => return result,
-            }
-        }
+        // librdkafka goes by what it last heard of the topic, for minutes, even if that was before its creation.
+        let is_outdated = |error: &Error| {
+            use Code::{LeaderNotAvailable, NotLeaderForPartition, UnknownPartition};
+            matches!(
+                error,
+                Error::Client(KafkaError::MetadataFetch(UnknownPartition | NotLeaderForPartition | LeaderNotAvailable))
+            )
+        };
+        let ask = || match self.probe.ask(|client, patience| client.fetch_watermarks(topic, partition, patience)) {
+            Err(error) if is_outdated(&error) => self.partitions(topic).and(Err(error)),
+            result => result,
+        };
+        ask.retry(MOMENT.with_total_delay(Some(PATIENCE))).when(is_outdated).call()
     }
 
     /// The offset of the first record at or after a time in milliseconds, or else the end.
@@ -160,10 +160,12 @@ impl Admin {
                 Code::TopicAlreadyExists,
             )?;
             // The brokers learn of them a little later.
-            let began = Instant::now();
-            while began.elapsed() < PATIENCE && new.iter().any(|topic| !existing.contains(topic.name)) {
-                std::thread::sleep(MOMENT);
+            for pause in MOMENT.with_total_delay(Some(PATIENCE)).build() {
+                std::thread::sleep(pause);
                 existing = self.topics()?;
+                if new.iter().all(|topic| existing.contains(topic.name)) {
+                    break;
+                }
             }
         }
         existing.extend(topics.iter().map(|topic| topic.name.clone()));
@@ -217,4 +219,24 @@ fn one(topic: &str, partition: i32, offset: i64) -> Result<TopicPartitionList> {
 
 pub(crate) fn offset(offset: Offset) -> Option<i64> {
     if let Offset::Offset(number) = offset { Some(number) } else { None }
+}
+
+impl Offsets for Admin {
+    type Error = Error;
+
+    fn topics(&self) -> Result<BTreeSet<String>> {
+        self.topics()
+    }
+
+    fn partitions(&self, topic: &str) -> Result<u32> {
+        self.partitions(topic)
+    }
+
+    fn bounds(&self, topic: &str, partition: i32) -> Result<(i64, i64)> {
+        self.bounds(topic, partition)
+    }
+
+    fn offset_at(&self, topic: &str, partition: i32, time: i64) -> Result<i64> {
+        self.offset_at(topic, partition, time)
+    }
 }

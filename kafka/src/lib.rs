@@ -11,7 +11,6 @@ mod peek;
 mod post;
 mod probe;
 mod prune;
-mod repeats;
 mod report;
 mod sampler;
 mod scan;

@@ -1,6 +1,6 @@
 //! Removes the topics, groups and positions that no plan needs any more.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use futures::executor::block_on;
@@ -8,9 +8,7 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::RDKafkaErrorCode as Code;
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 use rdkafka::{Message, TopicPartitionList};
-use tailrace_api::DatasetName;
-use tailrace_engine::names::{dataset_topic, watermarks_topic};
-use tailrace_engine::plan::{PipelinePlan, StagePlan};
+use tailrace_api::Footprint;
 
 use crate::admin::{check, offset, options};
 use crate::{Admin, Error, PATIENCE, Quiet, Result, Scan, position_prefix};
@@ -41,31 +39,27 @@ impl Admin {
         check("delete the topic", results, Code::UnknownTopicOrPartition)
     }
 
-    /// Deletes the topics of a dataset's earlier generations.
-    pub fn retire(&self, namespace: &str, dataset: &DatasetName, generation: i32) -> Result<()> {
-        let base = dataset_topic(namespace, dataset, 0);
-        let is_earlier = |topic: &String| {
-            let topic = topic.strip_suffix(&watermarks_topic("")).unwrap_or(topic);
-            let number = topic.strip_prefix(&base).and_then(|rest| rest.strip_prefix("-G")?.parse().ok());
-            number.or((*topic == base).then_some(0)).is_some_and(|number: i32| number < generation)
-        };
-        let stale: Vec<String> = self.topics()?.into_iter().filter(is_earlier).collect();
+    pub fn delete_where(&self, is_stale: impl Fn(&str) -> bool) -> Result<()> {
+        let stale: Vec<String> = self.topics()?.into_iter().filter(|topic| is_stale(topic)).collect();
         if stale.is_empty() { Ok(()) } else { self.delete(&stale) }
     }
 
-    /// Removes the topics and groups under a pipeline's prefix that its plan does not name; without a plan, all.
-    pub fn prune(&self, prefix: &str, plan: Option<&PipelinePlan>) -> Result<()> {
-        let (topics, stages) = plan.map_or((&[][..], &[][..]), |plan| (&plan.topics, &plan.stages));
-        let stale = |name: &String| name.starts_with(prefix) && topics.iter().all(|topic| topic.name != *name);
+    /// Removes the topics and groups under a pipeline's prefix, other than those that are `kept`.
+    pub fn prune(&self, prefix: &str, kept: &Footprint) -> Result<()> {
+        let stale = |name: &String| name.starts_with(prefix) && !kept.topics.contains(name);
         let stale: Vec<String> = self.topics()?.into_iter().filter(stale).collect();
         if !stale.is_empty() {
-            stages.iter().try_for_each(|stage| self.forget_positions(&stage.positions, &stale))?;
+            kept.positions.iter().try_for_each(|positions| self.forget_positions(positions, &stale))?;
             self.delete(&stale)?;
         }
         let groups = self.answer(self.probe.consumer().fetch_group_list(None, PATIENCE))?;
-        let kept: BTreeSet<&str> = stages.iter().flat_map(StagePlan::groups).collect();
-        let stale: Vec<&str> =
-            groups.groups().iter().map(|g| g.name()).filter(|g| g.starts_with(prefix) && !kept.contains(g)).collect();
+
+        let stale: Vec<&str> = groups
+            .groups()
+            .iter()
+            .map(|g| g.name())
+            .filter(|g| g.starts_with(prefix) && !kept.groups.contains(*g))
+            .collect();
         if stale.is_empty() {
             return Ok(());
         }

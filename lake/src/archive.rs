@@ -5,16 +5,16 @@ use std::collections::BTreeMap;
 
 use arrow::array::RecordBatch;
 use serde_json::Value;
-use tailrace_engine::plan::{ArchivePlan, misfit};
+use tailrace_engine::plan::ArchivePlan;
+use tailrace_engine::planner::misfit;
 use tailrace_engine::schema::Columns;
 
 use crate::files::{File, Writer};
-use crate::mark::{Counts, Mark, Reach};
+use crate::layout::{self, DATA};
 use crate::merge::Pending;
+use crate::state::{Counts, Reach, TableState};
 use crate::table::{Change, Table};
-use crate::{Error, Result, Store, invalid, layout};
-
-pub(crate) const DATA: &str = "part-";
+use crate::{Error, Result, Store, invalid};
 
 pub struct Archive {
     pub table: Table,
@@ -34,10 +34,10 @@ impl Archive {
     pub async fn open(zone: &Store, plan: &ArchivePlan, topic: String) -> Result<Self> {
         let mut table = Table::open(zone, &plan.name).await?;
         let generation = plan.content.generation;
-        while let Some(old) = table.mark.as_ref().filter(|old| old.content.generation < generation) {
-            let mut mark = Mark::empty(plan.content.clone(), layout::columns(None, &plan.content)?);
-            (mark.counts.deleted, mark.lineage, mark.topic) = (old.rows, plan.lineage.clone(), Some(topic.clone()));
-            table.commit(&Change { removed: table.files.clone(), ..Change::new("REPLACE TABLE", mark) }).await?;
+        while let Some(old) = table.state.as_ref().filter(|old| old.content.generation < generation) {
+            let mut state = TableState::empty(plan.content.clone(), layout::columns(None, &plan.content)?);
+            (state.counts.deleted, state.lineage, state.topic) = (old.rows, plan.lineage.clone(), Some(topic.clone()));
+            table.commit(&Change { removed: table.files.clone(), ..Change::new("REPLACE TABLE", state) }).await?;
         }
         table.purge_unprotected().await?;
         let columns = following(&table, plan)?.columns;
@@ -47,7 +47,7 @@ impl Archive {
     }
 
     fn reach(&self, partition: u32) -> Reach {
-        self.table.mark.as_ref().map(|mark| mark.reach(&self.topic, partition)).unwrap_or_default()
+        self.table.state.as_ref().map(|state| state.reach(&self.topic, partition)).unwrap_or_default()
     }
 
     /// The offset in the topic before which all is stored.
@@ -96,23 +96,23 @@ impl Archive {
         let mut merge = pending.prepare(&self.table.store, self.plan.content.generation).await?;
         loop {
             self.table.refresh().await?;
-            let mut mark = following(&self.table, &self.plan)?;
-            mark.partitions = mark.partitions.keys().map(|&partition| (partition, self.reach(partition))).collect();
+            let mut state = following(&self.table, &self.plan)?;
+            state.partitions = state.partitions.keys().map(|&partition| (partition, self.reach(partition))).collect();
             for (&partition, &(before, offset)) in &self.moved {
                 if self.reach(partition) != before {
                     return Err(Error::Overtaken);
                 }
-                mark.partitions.insert(partition, Reach { next: offset + before.shift, ..before });
+                state.partitions.insert(partition, Reach { next: offset + before.shift, ..before });
             }
-            (mark.topic, mark.runs) = (Some(self.topic.clone()), runs.into());
+            (state.topic, state.runs) = (Some(self.topic.clone()), runs.into());
             let mut change = match &mut merge {
-                Some(merge) => merge.apply(&self.table, mark, whole).await?,
-                None => append(mark, &appended),
+                Some(merge) => merge.apply(&self.table, state, whole).await?,
+                None => append(state, &appended),
             };
-            let counts = change.mark.counts;
-            change.mark.rows += counts.inserted - counts.deleted;
+            let counts = change.state.counts;
+            change.state.rows += counts.inserted - counts.deleted;
             if self.table.commit(&change).await? {
-                self.moved.iter_mut().for_each(|(partition, (reach, _))| *reach = change.mark.partitions[partition]);
+                self.moved.iter_mut().for_each(|(partition, (reach, _))| *reach = change.state.partitions[partition]);
                 self.rows = 0;
                 return Ok(counts);
             }
@@ -126,14 +126,14 @@ impl Archive {
     }
 }
 
-fn append(mut mark: Mark, files: &[File]) -> Change {
-    mark.counts.inserted = files.iter().map(|file| file.rows).sum();
-    Change { added: files.into(), ..Change::new("WRITE", mark) }
+fn append(mut state: TableState, files: &[File]) -> Change {
+    state.counts.inserted = files.iter().map(|file| file.rows).sum();
+    Change { added: files.into(), ..Change::new("WRITE", state) }
 }
 
-/// The mark of a table that goes on under a plan.
-fn following(table: &Table, plan: &ArchivePlan) -> Result<Mark> {
-    let (old, content) = (table.mark.as_ref(), plan.content.clone());
+/// The state of a table that goes on under a plan.
+fn following(table: &Table, plan: &ArchivePlan) -> Result<TableState> {
+    let (old, content) = (table.state.as_ref(), plan.content.clone());
     if let Some(old) = old.filter(|old| old.content.generation != content.generation) {
         return invalid(format!("the table is in generation {}, not {}", old.content.generation, content.generation));
     }
@@ -141,6 +141,6 @@ fn following(table: &Table, plan: &ArchivePlan) -> Result<Mark> {
         return invalid(format!("the table cannot take these rows: {why}"));
     }
     let columns = layout::columns(old.map(|old| &old.columns), &content)?;
-    let mark = old.map_or_else(|| Mark::empty(content.clone(), columns.clone()), Mark::following);
-    Ok(Mark { content, columns, lineage: plan.lineage.clone(), expires: None, ..mark })
+    let state = old.map_or_else(|| TableState::empty(content.clone(), columns.clone()), TableState::following);
+    Ok(TableState { content, columns, lineage: plan.lineage.clone(), expires: None, ..state })
 }

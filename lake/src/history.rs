@@ -9,13 +9,13 @@ use futures::{StreamExt, TryStreamExt};
 
 use crate::files::{File, Offsets};
 use crate::layout::{self, OFFSET, TIMESTAMP, numbers, with_origin};
-use crate::mark::Mark;
 use crate::merge::tombstones;
+use crate::state::TableState;
 use crate::{Error, Result, Store, Table};
 
 pub struct History {
     store: Store,
-    pub mark: Mark,
+    pub state: TableState,
     files: Vec<File>,
     /// The footers of `files`, once they have been read.
     offsets: Vec<Offsets>,
@@ -49,12 +49,12 @@ impl History {
     /// the topic that has this id.
     pub async fn open(zone: &Store, name: &str, generation: i32, before: Option<&str>) -> Result<Option<Self>> {
         let mut table = Table::open(zone, name).await?;
-        while before.is_some() && table.mark.as_ref().and_then(|mark| mark.topic.as_deref()) == before {
+        while before.is_some() && table.state.as_ref().and_then(|state| state.topic.as_deref()) == before {
             let Some(version @ 1..) = table.version else { return Ok(None) };
             table = Table::load(table.store, Some(version - 1)).await?;
         }
-        let mark = table.live().filter(|mark| mark.content.generation == generation).cloned();
-        Ok(mark.map(|mark| Self { store: table.store, mark, files: table.files, offsets: Vec::new() }))
+        let state = table.live().filter(|state| state.content.generation == generation).cloned();
+        Ok(state.map(|state| Self { store: table.store, state, files: table.files, offsets: Vec::new() }))
     }
 
     /// The keys of the messages that its rows were made of.
@@ -71,7 +71,7 @@ impl History {
 
     /// A partition's rows from one of the table's offsets on, if they arrived at or after a time in milliseconds.
     pub async fn read(&mut self, partition: u32, from: i64, since: i64) -> Result<Past> {
-        let (store, next) = (self.store.clone(), self.mark.partitions.get(&partition).map_or(0, |reach| reach.next));
+        let (store, next) = (self.store.clone(), self.state.partitions.get(&partition).map_or(0, |reach| reach.next));
         if self.offsets.is_empty() {
             let footers: Vec<_> = self.files.iter().map(|file| file.offsets(&store)).collect();
             self.offsets = stream::iter(footers).buffered(16).try_collect().await?;
@@ -84,7 +84,7 @@ impl History {
             .filter_map(|(file, offsets)| Some((range(offsets)?, file.clone())))
             .collect();
         files.sort_by_key(|(range, _)| *range);
-        let schema = with_origin(self.mark.columns.schema().fields());
+        let schema = with_origin(self.state.columns.schema().fields());
         let read = |files: Vec<File>| {
             let (store, schema) = (store.clone(), schema.clone());
             let opened = stream::iter(files).then(move |file| {
@@ -94,20 +94,20 @@ impl History {
             opened.try_flatten().map(move |rows| arrived_since(&rows?, since)).boxed()
         };
         let rows = read(files.into_iter().map(|(_, file)| file).collect());
-        if self.mark.content.key.is_empty() {
+        if self.state.content.key.is_empty() {
             return Ok(rows
                 .map_ok(|rows| (vec![false; rows.num_rows()], rows))
                 .map_ok(|(no, rows)| (rows, no))
                 .boxed());
         }
-        if from > 0 && forgotten(&store, self.mark.content.generation).await?.get(&partition) >= Some(&from) {
+        if from > 0 && forgotten(&store, self.state.content.generation).await?.get(&partition) >= Some(&from) {
             return crate::invalid(
                 "the reader is further behind than the zone's history, so it would miss deletions; replay it",
             );
         }
         // A reader that starts at the beginning has no row to take back.
         let deletions =
-            if from > 0 { tombstone_files(&store, self.mark.content.generation).await? } else { Vec::new() };
+            if from > 0 { tombstone_files(&store, self.state.content.generation).await? } else { Vec::new() };
         let deletions = read(deletions);
         let sorted = async move { in_order(&schema, rows.try_collect().await?, deletions.try_collect().await?) };
         Ok(stream::once(sorted).try_flatten().boxed())

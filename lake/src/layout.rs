@@ -6,9 +6,9 @@ use std::sync::{Arc, LazyLock};
 use arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, RecordBatchOptions, new_null_array};
 use arrow::datatypes::{DataType, Field, Fields, Int64Type, Schema, SchemaRef};
 use serde_json::{Value, json};
-use tailrace_api::DatasetContent;
-use tailrace_engine::plan::{check_names, stored_columns};
+use tailrace_engine::planner::{check_names, stored_columns};
 use tailrace_engine::schema::{Columns, convert, map_value, type_name};
+use tailrace_engine::settings::DatasetContent;
 
 use crate::{Result, invalid};
 
@@ -131,3 +131,5 @@ fn delta_type(kind: &DataType) -> Value {
         same => type_name(same).to_lowercase().into(),
     }
 }
+
+pub(crate) const DATA: &str = "part-";

@@ -4,19 +4,21 @@ mod archive;
 mod files;
 mod history;
 pub mod layout;
-mod mark;
 mod merge;
 mod purge;
 pub mod query;
+mod server;
+mod state;
 mod store;
 mod table;
 mod tidy;
 
 pub use archive::Archive;
 pub use history::{History, Past};
-pub use mark::{Counts, Mark, ZoneNote};
 pub use purge::drop_expired;
-pub use store::{Door, Store, s3};
+pub use server::FileServer;
+pub use state::{Counts, TableState, ZoneNote};
+pub use store::{Store, s3};
 pub use table::Table;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -10,10 +10,9 @@ use arrow::row::{RowConverter, SortField};
 use foldhash::HashMap;
 use futures::TryStreamExt;
 
-use crate::archive::DATA;
 use crate::files::{File, GROUP_ROWS, Writer};
-use crate::layout::{self, PARTITION, TIMESTAMP, conform, numbers, with_origin};
-use crate::mark::Mark;
+use crate::layout::{self, DATA, PARTITION, TIMESTAMP, conform, numbers, with_origin};
+use crate::state::TableState;
 use crate::table::{Change, Table};
 use crate::{Result, Store};
 
@@ -137,12 +136,12 @@ impl Merge {
         Ok(false)
     }
 
-    pub async fn apply(&mut self, table: &Table, mark: Mark, whole: bool) -> Result<Change> {
-        let (store, schema) = (&table.store, with_origin(mark.columns.schema().fields()));
+    pub async fn apply(&mut self, table: &Table, state: TableState, whole: bool) -> Result<Change> {
+        let (store, schema) = (&table.store, with_origin(state.columns.schema().fields()));
         let (mut data, mut feed) =
-            (Writer::new(store, DATA, schema.clone(), GROUP_ROWS), Feed::new(store, mark.columns.schema()));
-        let mut change = Change::new("MERGE", mark);
-        let counts = &mut change.mark.counts;
+            (Writer::new(store, DATA, schema.clone(), GROUP_ROWS), Feed::new(store, state.columns.schema()));
+        let mut change = Change::new("MERGE", state);
+        let counts = &mut change.state.counts;
         let is_small = |file: &&File| file.rows < GROUP_ROWS as i64 / 4 && file.size < 8 << 20;
         let crowded = table.files.iter().filter(is_small).count() >= MOST_SMALL_FILES;
         self.last.values_mut().for_each(|(_, found)| *found = false);

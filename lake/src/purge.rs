@@ -7,7 +7,7 @@ use object_store::path::Path;
 
 use crate::merge::tombstones;
 use crate::table::{Commit, LOG};
-use crate::{Mark, Result, Store, Table};
+use crate::{Result, Store, Table, TableState};
 
 fn version_of(path: &Path) -> Option<i64> {
     path.filename().filter(|_| path.as_ref().starts_with(LOG))?.get(..20)?.parse().ok()
@@ -29,17 +29,17 @@ impl Table {
         self.store.delete(log.filter(is_left).collect()).await
     }
 
-    async fn mark_of(&self, version: i64) -> Result<Option<Mark>> {
-        Ok(Commit::read(&self.store, version).await?.and_then(|commit| commit.mark))
+    async fn mark_of(&self, version: i64) -> Result<Option<TableState>> {
+        Ok(Commit::read(&self.store, version).await?.and_then(|commit| commit.state))
     }
 
     /// The first version after the last that shows a column which is protected now.
-    async fn first_safe(&self, mark: &Mark) -> Result<Option<i64>> {
-        let shows = |old: &Mark| {
+    async fn first_safe(&self, state: &TableState) -> Result<Option<i64>> {
+        let shows = |old: &TableState| {
             let is_clear = |name: &String| old.columns.find(name).is_ok() && !old.content.protected.contains(name);
-            old.content.schema.is_none() || mark.content.protected.iter().any(is_clear)
+            old.content.schema.is_none() || state.content.protected.iter().any(is_clear)
         };
-        let ([commits, _], mut generation) = (self.versions().await?, mark.content.generation);
+        let ([commits, _], mut generation) = (self.versions().await?, state.content.generation);
         let mut high = commits.len();
         // Protection changes only with the generation, so only the last commit of each is looked at.
         loop {
@@ -60,8 +60,10 @@ impl Table {
     }
 
     pub(crate) async fn purge_unprotected(&self) -> Result<()> {
-        let Some(mark) = self.mark.as_ref().filter(|mark| !mark.content.protected.is_empty()) else { return Ok(()) };
-        let Some(first) = self.first_safe(mark).await? else { return Ok(()) };
+        let Some(state) = self.state.as_ref().filter(|state| !state.content.protected.is_empty()) else {
+            return Ok(());
+        };
+        let Some(first) = self.first_safe(state).await? else { return Ok(()) };
         let ([commits, checkpoints], mut named) = (self.versions().await?, [HashSet::default(), HashSet::default()]);
         if !checkpoints.contains(&first) {
             self.write_checkpoint(first).await?;
@@ -76,7 +78,7 @@ impl Table {
                 };
             }
         }
-        let ([old, new], files, generation) = (named, self.store.list("").await?, mark.content.generation);
+        let ([old, new], files, generation) = (named, self.store.list("").await?, state.content.generation);
         let commit = files
             .iter()
             .find(|file| version_of(&file.location) == Some(first) && file.location.extension() == Some("json"));

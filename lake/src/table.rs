@@ -16,10 +16,10 @@ use serde_json::json;
 
 use crate::files::File;
 use crate::layout::delta_schema;
-use crate::mark::{Mark, versioned};
+use crate::state::{TableState, versioned};
 use crate::{Error, Result, Store, invalid, now};
 
-const MARK: &str = "tailrace";
+const STATE: &str = "tailrace";
 pub const LOG: &str = "_delta_log";
 const PROTOCOL: (i32, i32) = (1, 4);
 const UPGRADED: &str = "another tool has raised this table's Delta protocol; delete that commit from its _delta_log";
@@ -32,9 +32,9 @@ const PROPERTIES: [(&str, &str); 2] = [
 #[derive(Clone)]
 pub struct Table {
     pub(crate) store: Store,
-    /// A table that has no version yet has no mark either.
+    /// A table that has no version yet has no state either.
     pub version: Option<i64>,
-    pub mark: Option<Mark>,
+    pub state: Option<TableState>,
     /// Of the last commit, in milliseconds.
     pub time: i64,
     /// Oldest first.
@@ -47,7 +47,7 @@ pub struct Table {
 /// What one commit does.
 pub(crate) struct Change {
     pub operation: &'static str,
-    pub mark: Mark,
+    pub state: TableState,
     /// One without a time gets the commit's.
     pub added: Vec<File>,
     pub removed: Vec<File>,
@@ -58,15 +58,15 @@ pub(crate) struct Change {
 }
 
 impl Change {
-    pub fn new(operation: &'static str, mark: Mark) -> Self {
-        Self { operation, mark, added: Vec::new(), removed: Vec::new(), changes: Vec::new(), changes_rows: true }
+    pub fn new(operation: &'static str, state: TableState) -> Self {
+        Self { operation, state, added: Vec::new(), removed: Vec::new(), changes: Vec::new(), changes_rows: true }
     }
 }
 
 pub(crate) struct Commit {
     pub time: i64,
     pub operation: String,
-    pub mark: Option<Mark>,
+    pub state: Option<TableState>,
     pub actions: Vec<Action>,
 }
 
@@ -87,9 +87,14 @@ impl Commit {
     fn of(actions: Vec<Action>) -> Result<Self> {
         let info =
             actions.iter().find_map(|action| if let Action::CommitInfo(info) = action { Some(info) } else { None });
-        let mark = info.and_then(|info| info.info.get(MARK)).map(|mark| versioned(mark.clone(), "the table"));
+        let state = info.and_then(|info| info.info.get(STATE)).map(|state| versioned(state.clone(), "the table"));
         let (time, operation) = info.map(|info| (info.timestamp, info.operation.clone())).unwrap_or_default();
-        Ok(Self { time: time.unwrap_or(0), operation: operation.unwrap_or_default(), mark: mark.transpose()?, actions })
+        Ok(Self {
+            time: time.unwrap_or(0),
+            operation: operation.unwrap_or_default(),
+            state: state.transpose()?,
+            actions,
+        })
     }
 }
 
@@ -109,7 +114,7 @@ impl Table {
 
     pub(crate) async fn load(store: Store, version: Option<i64>) -> Result<Self> {
         let mut table =
-            Self { store, version: None, mark: None, time: 0, files: Vec::new(), metadata: None, protocol: PROTOCOL };
+            Self { store, version: None, state: None, time: 0, files: Vec::new(), metadata: None, protocol: PROTOCOL };
         // The crate logs an error for a table that is not there yet.
         let mut log = table
             .store
@@ -138,8 +143,8 @@ impl Table {
         for version in (0..=state.version() as i64).rev() {
             let Some(commit) = Commit::read(&table.store, version).await? else { break };
             table.time = table.time.max(commit.time);
-            if commit.mark.is_some() {
-                return Ok(Self { mark: commit.mark, ..table });
+            if commit.state.is_some() {
+                return Ok(Self { state: commit.state, ..table });
             }
         }
         invalid("this Delta table was not made by Tailrace")
@@ -159,7 +164,7 @@ impl Table {
 
     fn apply(&mut self, commit: Commit) {
         (self.version, self.time) = (Some(self.next_version()), commit.time);
-        self.mark = commit.mark.or(self.mark.take());
+        self.state = commit.state.or(self.state.take());
         let mut removed = foldhash::HashSet::default();
         for action in commit.actions {
             match action {
@@ -220,11 +225,11 @@ impl Table {
             operation: Some(change.operation.into()),
             operation_parameters: Some(HashMap::new()),
             engine_info: Some(concat!("tailrace/", env!("CARGO_PKG_VERSION")).into()),
-            info: [(MARK.into(), json!(change.mark))].into(),
+            info: [(STATE.into(), json!(change.state))].into(),
             ..CommitInfo::default()
         })];
-        if self.mark.as_ref().is_none_or(|old| old.columns != change.mark.columns) {
-            let schema: StructType = serde_json::from_value(delta_schema(change.mark.columns.schema().fields()))?;
+        if self.state.as_ref().is_none_or(|old| old.columns != change.state.columns) {
+            let schema: StructType = serde_json::from_value(delta_schema(change.state.columns.schema().fields()))?;
             let metadata = match self.metadata.clone() {
                 Some(metadata) => metadata.with_schema(&schema),
                 None => {
@@ -296,9 +301,9 @@ impl Table {
         self.files.last().map_or(self.time, |file| file.time)
     }
 
-    /// The mark, unless the table has no version or has expired.
-    pub fn live(&self) -> Option<&Mark> {
-        self.mark.as_ref().filter(|mark| mark.expires.is_none_or(|expires| expires > now()))
+    /// The state, unless the table has no version or has expired.
+    pub fn live(&self) -> Option<&TableState> {
+        self.state.as_ref().filter(|state| state.expires.is_none_or(|expires| expires > now()))
     }
 }
 

@@ -8,10 +8,9 @@ use futures::TryStreamExt;
 use tailrace_api::Span;
 
 use crate::Result;
-use crate::archive::DATA;
 use crate::files::{File, LARGEST, Writer};
 use crate::history::{forgotten, forgotten_path, tombstone_files};
-use crate::layout::{self, OFFSET, PARTITION, TIMESTAMP, numbers, with_origin};
+use crate::layout::{self, DATA, OFFSET, PARTITION, TIMESTAMP, numbers, with_origin};
 use crate::merge::{TOMBSTONES, tombstone_writer, tombstones};
 use crate::table::{Change, Commit, LOG, Table};
 
@@ -44,13 +43,13 @@ impl Table {
     /// What follows each commit. Rows expire by the file, so with a `retention` only files of one age are merged.
     pub async fn groom(&mut self, retention: Option<Span>, history: Span) -> Result<()> {
         self.checkpoint_if_due(history).await?;
-        let Some(mark) = self.mark.as_ref().map(|mark| mark.following()) else { return Ok(()) };
+        let Some(state) = self.state.as_ref().map(|state| state.following()) else { return Ok(()) };
         let period = retention.map_or(i64::MAX, |span| (millis(span) / 8).max(1));
         let removed = mergeable(&self.files, self.time - self.time % period).to_vec();
-        if !mark.content.key.is_empty() || removed.len() < FAN_IN {
+        if !state.content.key.is_empty() || removed.len() < FAN_IN {
             return Ok(());
         }
-        let schema = with_origin(mark.columns.schema().fields());
+        let schema = with_origin(state.columns.schema().fields());
         let mut writer = Writer::new(&self.store, DATA, schema.clone(), usize::MAX);
         for file in &removed {
             let mut batches = file.read(&self.store, schema.clone(), None).await?;
@@ -60,7 +59,7 @@ impl Table {
         }
         let added = writer.finish().await?;
         // Another writer that came first has the same duty.
-        if self.commit(&Change { added, removed, changes_rows: false, ..Change::new("OPTIMIZE", mark) }).await? {
+        if self.commit(&Change { added, removed, changes_rows: false, ..Change::new("OPTIMIZE", state) }).await? {
             self.checkpoint_if_due(history).await?;
         }
         Ok(())
@@ -85,7 +84,7 @@ impl Table {
 
     /// Keeps the last deletion of each key, if it came after a time in milliseconds.
     async fn merge_tombstones(&self, since: i64) -> Result<()> {
-        let generation = self.mark.as_ref().map_or(0, |mark| mark.content.generation);
+        let generation = self.state.as_ref().map_or(0, |state| state.content.generation);
         let (files, mut batches) = (tombstone_files(&self.store, generation).await?, Vec::new());
         if files.len() < FAN_IN {
             return Ok(());
@@ -128,13 +127,13 @@ impl Table {
     /// than `history`. `now` is in milliseconds.
     pub async fn expire(&mut self, now: i64, retention: Option<Span>, history: Span) -> Result<()> {
         self.refresh().await?;
-        let Some(mut mark) = self.mark.as_ref().map(|mark| mark.following()) else { return Ok(()) };
+        let Some(mut state) = self.state.as_ref().map(|state| state.following()) else { return Ok(()) };
         let is_old = |file: &&File| retention.is_some_and(|span| file.time <= now - millis(span));
         let removed: Vec<File> = self.files.iter().filter(is_old).cloned().collect();
         if !removed.is_empty() {
-            mark.counts.deleted = removed.iter().map(|file| file.rows).sum();
-            (mark.rows, mark.expired) = (mark.rows - mark.counts.deleted, true);
-            self.commit(&Change { removed, ..Change::new("DELETE", mark) }).await?;
+            state.counts.deleted = removed.iter().map(|file| file.rows).sum();
+            (state.rows, state.expired) = (state.rows - state.counts.deleted, true);
+            self.commit(&Change { removed, ..Change::new("DELETE", state) }).await?;
         }
         // The log can be cut only at a checkpoint, and a quiet table would seldom have one.
         let ([commits, mut checkpoints], latest) = (self.versions().await?, self.version.unwrap_or(0));
@@ -157,7 +156,7 @@ impl Table {
         let next = Commit::read(&self.store, horizon + 1).await?.map_or(now, |commit| commit.time);
         let oldest = Self::load(self.store.clone(), Some(horizon)).await?;
         let kept: HashSet<&str> = oldest.files.iter().chain(&self.files).map(|file| file.path.as_str()).collect();
-        let deletions = tombstones(self.mark.as_ref().map_or(0, |mark| mark.content.generation)) + "/";
+        let deletions = tombstones(self.state.as_ref().map_or(0, |state| state.content.generation)) + "/";
         let (mut log, mut data) = (Vec::new(), Vec::new());
         let mut listed = self.store.objects.list(None);
         while let Some(file) = listed.try_next().await? {

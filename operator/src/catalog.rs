@@ -6,7 +6,8 @@ use std::collections::HashMap;
 use kube::ResourceExt;
 use parking_lot::Mutex;
 use tailrace_api::{DatasetName, Pipeline, WrittenDataset, Zone};
-use tailrace_engine::plan::{Catalog, Dataset, PipelinePlan, StoredTable};
+use tailrace_engine::plan::PipelinePlan;
+use tailrace_engine::planner::{Catalog, Dataset, StoredTable};
 
 /// By a pipeline's uid: the datasets of the plan that was last accepted for it. Its status says the same a moment
 /// later, but in that moment a second pipeline could claim one of them.
@@ -25,7 +26,7 @@ pub fn catalog(
         for entry in zone.status.iter().flat_map(|status| &status.datasets) {
             let is_archived = entry.rows > Some(0) && !entry.saved;
             let table = StoredTable {
-                content: &entry.content,
+                content: &(&entry.content).into(),
                 lineage: &entry.lineage,
                 is_expired: entry.expired,
                 is_archived,
@@ -38,12 +39,12 @@ pub fn catalog(
         // What is accepted may never be applied, so it only claims the datasets that nothing else tells of.
         let claimed = accepted.get(&pipeline.uid().unwrap_or_default()).into_iter().flatten();
         for written in claimed {
-            let claim = Dataset::new(None, &written.content);
+            let claim = Dataset::new(None, &(&written.content).into());
             catalog.datasets.entry(written.dataset.clone()).or_insert(claim).writer = Some(pipeline.name_any());
         }
         for written in reported.into_iter().flatten() {
             let sources = catalog.datasets.remove(&written.dataset).map(|known| known.sources).unwrap_or_default();
-            let dataset = Dataset { sources, ..Dataset::new(Some(pipeline.name_any()), &written.content) };
+            let dataset = Dataset { sources, ..Dataset::new(Some(pipeline.name_any()), &(&written.content).into()) };
             catalog.datasets.insert(written.dataset.clone(), dataset);
         }
     }

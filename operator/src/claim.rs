@@ -12,12 +12,13 @@ use kube::ResourceExt;
 use kube::api::{DeleteParams, ListParams, ObjectMeta, Patch, PatchParams, PostParams, Preconditions};
 use kube::runtime::reflector::ObjectRef;
 use kube::runtime::{Controller, controller, watcher};
-use tailrace_api::Pipeline;
+use tailrace_api::{Footprint, Pipeline};
 use tailrace_engine::names::{digest, prefix};
 
-use crate::Result;
-use crate::context::{Context, Guarded, retry};
-use crate::workload::PIPELINE_LABEL;
+use crate::context::{Context, retry};
+use crate::error::Result;
+use crate::labels::PIPELINE_LABEL;
+use crate::resource::Guarded;
 
 const LABEL: &str = "tailrace.dev/claim";
 /// The claim's own uid. A copy that a backup restores has another, as has its Pipeline, and must not be taken for the
@@ -100,7 +101,7 @@ async fn reconcile(claim: &ConfigMap, cx: &Context) -> Result<bool> {
         return Ok(false);
     }
     let prefix = prefix(namespace, name);
-    cx.kafka(move |kafka| kafka.prune(&prefix, None)).await?;
+    cx.kafka(move |kafka| kafka.prune(&prefix, &Footprint::default())).await?;
     let preconditions = Preconditions { uid: claim.uid(), resource_version: None };
     claims.delete(&claim.name_any(), &DeleteParams::default().preconditions(preconditions)).await?;
     cx.accepted.lock().remove(uid);

@@ -1,61 +1,33 @@
 //! What the controllers share, and their ways to watch and to write.
 
-use std::fmt::Debug;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use futures::{Stream, StreamExt};
-use k8s_openapi::NamespaceResourceScope;
 use k8s_openapi::api::core::v1::ObjectReference;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
 use kube::api::{Patch, PatchParams};
-use kube::core::DeserializeGuard;
 use kube::runtime::controller::Action;
 use kube::runtime::events::{Event, EventType, Recorder};
 use kube::runtime::reflector::{self, ObjectRef, Store};
 use kube::runtime::{WatchStreamExt, watcher};
 use kube::{Api, Client, Resource, ResourceExt};
-use serde::{Serialize, de::DeserializeOwned};
+use serde::Serialize;
 use serde_json::json;
-use tailrace_api::{Pipeline, Zone};
 use tailrace_kafka::Admin;
 
-use crate::board::{Board, Owner};
 use crate::catalog::Accepted;
+use crate::config::Config;
+use crate::error::{Error, Result};
 use crate::metrics::Metrics;
-use crate::pipeline::Turn;
-use crate::{Config, Error, Result, watch};
+use crate::resource::{Guarded, Object, Resources};
+use crate::store::{Owner, StageStore};
+use crate::upgrade::Turn;
+use crate::watch;
 
 pub const MANAGER: &str = "tailrace";
 /// How soon something that is not yet as it should be is looked at again, if no event comes first.
 pub const SOON: Duration = Duration::from_secs(3);
-
-/// A namespaced kind that can be read and written.
-pub trait Object:
-    Resource<DynamicType = (), Scope = NamespaceResourceScope> + Clone + Debug + DeserializeOwned + Send + Sync + 'static
-{
-}
-
-impl<
-    K: Resource<DynamicType = (), Scope = NamespaceResourceScope>
-        + Clone
-        + Debug
-        + DeserializeOwned
-        + Send
-        + Sync
-        + 'static,
-> Object for K
-{
-}
-
-/// One object that does not decode would otherwise stop the watch of all.
-pub type Guarded<K> = DeserializeGuard<K>;
-
-/// The copies that the Pipeline controller keeps.
-pub struct Resources {
-    pub pipelines: Store<Guarded<Pipeline>>,
-    pub zones: Store<Guarded<Zone>>,
-}
 
 /// It lasts for one term as the leader.
 pub struct Context {
@@ -63,7 +35,7 @@ pub struct Context {
     pub config: Config,
     pub metrics: Metrics,
     pub accepted: Accepted,
-    pub board: Board,
+    pub store: StageStore,
     pub turn: Turn,
     pub resources: OnceLock<Resources>,
     kafka: Arc<Admin>,
@@ -71,8 +43,8 @@ pub struct Context {
 
 impl Context {
     pub fn new(client: Client, config: Config, metrics: Metrics, kafka: Arc<Admin>) -> Self {
-        let (accepted, board, turn, resources) = Default::default();
-        Self { client, config, metrics, accepted, board, turn, resources, kafka }
+        let (accepted, store, turn, resources) = Default::default();
+        Self { client, config, metrics, accepted, store, turn, resources, kafka }
     }
 
     pub fn api<K: Object>(&self, namespace: &str) -> Api<K> {
@@ -96,9 +68,9 @@ impl Context {
         watch::events(&self.client, &self.config.namespaces, labels).touched_objects()
     }
 
-    /// The owners of a kind whose notes on the board change.
+    /// The owners of a kind whose notes in the store change.
     pub fn noted<O: Owner>(self: &Arc<Self>) -> impl Stream<Item = ObjectRef<Guarded<O>>> + use<O> {
-        let next = async |cx: Arc<Self>| Some((futures::stream::iter(cx.board.changes(O::LABEL).await), cx));
+        let next = async |cx: Arc<Self>| Some((futures::stream::iter(cx.store.changes(O::LABEL).await), cx));
         let changed = futures::stream::unfold(self.clone(), next).flatten();
         changed.filter_map(async |owner| Some(ObjectRef::new(&owner.name?).within(&owner.namespace?)))
     }
@@ -157,19 +129,4 @@ impl Context {
 pub fn retry<K: Resource, C>(object: Arc<K>, error: &Error, _: Arc<C>) -> Action {
     tracing::warn!(namespace = object.namespace(), name = object.name_any(), "{error}");
     Action::requeue(SOON)
-}
-
-/// Something of each object that decodes, in the order of namespaces and names.
-pub fn each<K: Object, T>(store: &Store<Guarded<K>>, mut view: impl FnMut(&K) -> T) -> Vec<T> {
-    let mut all = store.state();
-    all.sort_by_key(|object| (object.namespace(), object.name_any()));
-    all.iter().filter_map(|object| object.0.as_ref().ok().map(&mut view)).collect()
-}
-
-/// The objects of a namespace that decode, oldest first.
-pub fn in_namespace<'a, K: Object>(all: &'a [Arc<Guarded<K>>], namespace: &str) -> Vec<&'a K> {
-    let here = all.iter().filter(|object| object.meta().namespace.as_deref() == Some(namespace));
-    let mut found: Vec<&K> = here.filter_map(|object| object.0.as_ref().ok()).collect();
-    found.sort_by_key(|object| (object.creation_timestamp(), object.name_any()));
-    found
 }

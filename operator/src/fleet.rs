@@ -11,9 +11,10 @@ use kube::runtime::reflector::Store;
 use tailrace_api::ZONE_LABEL;
 use tokio::sync::Notify;
 
-use crate::board::{Brief, Key};
-use crate::context::{Context, Guarded};
-use crate::workload::{PIPELINE_LABEL, STAGE_LABEL, stage_of};
+use crate::context::Context;
+use crate::labels::{PIPELINE_LABEL, STAGE_LABEL, stage_of};
+use crate::resource::{Guarded, is_rolled_out, ready_replicas, replicas};
+use crate::store::{Key, StageInfo};
 
 #[derive(Clone)]
 pub struct Fleet {
@@ -22,32 +23,15 @@ pub struct Fleet {
     pub changed: Arc<Notify>,
 }
 
-/// A stage that the controller has briefed the others on.
+/// A stage that the controller has described to the others.
 pub struct Running {
     pub key: Key,
-    pub brief: Arc<Brief>,
+    pub info: Arc<StageInfo>,
     pub replicas: i32,
     pub ready: i32,
     /// Of the Deployment: it grows with every rescale and edit.
     pub generation: i64,
     pub rolled_out: bool,
-}
-
-pub fn replicas(deployment: &Deployment) -> i32 {
-    deployment.spec.as_ref().and_then(|spec| spec.replicas).unwrap_or(0)
-}
-
-pub fn ready_replicas(deployment: &Deployment) -> i32 {
-    deployment.status.as_ref().and_then(|status| status.ready_replicas).unwrap_or(0)
-}
-
-/// Whether just the wanted pods are there, and ready.
-pub fn is_rolled_out(deployment: &Deployment) -> bool {
-    deployment.status.as_ref().is_some_and(|status| {
-        let counts = [status.replicas, status.updated_replicas, status.ready_replicas];
-        status.observed_generation >= deployment.metadata.generation
-            && counts.iter().all(|count| count.unwrap_or(0) == replicas(deployment))
-    })
 }
 
 impl Fleet {
@@ -69,7 +53,7 @@ impl Fleet {
             let key =
                 Key { uid: deployment.owner_references().first()?.uid.clone(), stage: stage_of(deployment).into() };
             Some(Running {
-                brief: cx.board.brief(&key)?,
+                info: cx.store.info(&key)?,
                 key,
                 replicas: replicas(deployment),
                 ready: ready_replicas(deployment),
@@ -98,6 +82,6 @@ impl Fleet {
 
 impl Running {
     pub fn place(&self) -> [String; 3] {
-        [self.brief.namespace(), self.brief.name(), &self.key.stage].map(String::from)
+        [self.info.namespace(), self.info.name(), &self.key.stage].map(String::from)
     }
 }

@@ -8,10 +8,10 @@ use serde::Deserialize;
 use tailrace_api::{DatasetName, Run, RunState, TableVersion, ZONE_LABEL};
 use tailrace_engine::plan::{self, Notice};
 
-use crate::Result;
-use crate::board::Notes;
 use crate::context::Context;
+use crate::error::Result;
 use crate::fleet::{Fleet, Running};
+use crate::store::Notes;
 
 /// Status has so many of a stage's runs.
 const RECENT: usize = 5;
@@ -43,13 +43,13 @@ pub async fn control(cx: Arc<Context>, fleet: Fleet) {
     let mut journals: BTreeMap<String, Journal> = BTreeMap::new();
     loop {
         tokio::time::sleep(Duration::from_secs(1)).await;
-        let (stages, ends) = (fleet.stages(&cx), cx.board.journals.lock().clone());
-        journals.retain(|topic, _| stages.iter().any(|stage| stage.brief.journals.contains(topic)));
+        let (stages, ends) = (fleet.stages(&cx), cx.store.journals.lock().clone());
+        journals.retain(|topic, _| stages.iter().any(|stage| stage.info.journals.contains(topic)));
         for stage in &stages {
-            for (topic, end) in stage.brief.journals.iter().filter_map(|topic| ends.get_key_value(topic)) {
+            for (topic, end) in stage.info.journals.iter().filter_map(|topic| ends.get_key_value(topic)) {
                 let journal = journals.entry(topic.clone()).or_default();
-                match journal.catch_up(&cx, topic, *end, stage.brief.label == ZONE_LABEL).await {
-                    Ok(()) => drop(cx.board.update(&stage.key, |notes| journal.tell(stage, notes))),
+                match journal.catch_up(&cx, topic, *end, stage.info.label == ZONE_LABEL).await {
+                    Ok(()) => drop(cx.store.update(&stage.key, |notes| journal.tell(stage, notes))),
                     Err(error) => tracing::debug!(topic, "{error}"),
                 }
             }
@@ -95,15 +95,15 @@ impl Journal {
     }
 
     fn tell(&self, stage: &Running, notes: &mut Notes) {
-        let name = (stage.brief.name().into(), stage.key.stage.clone());
+        let name = (stage.info.name().into(), stage.key.stage.clone());
         let (mut runs, own) = (notes.runs.to_vec(), self.runs.get(&name));
-        let uncounted = (notes.counted + 1).max(stage.brief.created)..;
+        let uncounted = (notes.counted + 1).max(stage.info.created)..;
         for (id, state) in self.ended.get(&name).into_iter().flat_map(|ended| ended.range(uncounted.clone())) {
             *notes.ended.entry(*state).or_default() += 1;
             notes.counted = *id;
         }
         // A run's id is the time of its start, and a deleted pipeline may have had this name.
-        own.into_iter().flatten().filter(|run| run.id >= stage.brief.created).for_each(|run| merge(&mut runs, run));
+        own.into_iter().flatten().filter(|run| run.id >= stage.info.created).for_each(|run| merge(&mut runs, run));
         (notes.runs, notes.tables) = (runs.into(), self.tables.clone());
     }
 }

@@ -14,7 +14,7 @@ use kube::{Api, Client};
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
-use crate::Config;
+use crate::config::Config;
 
 pub const NAME: &str = "tailrace-operator";
 const DURATION: Duration = Duration::from_secs(10);

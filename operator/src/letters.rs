@@ -9,8 +9,8 @@ use serde_json::Value;
 use tailrace_api::LastDeadLetter;
 use tailrace_kafka::Cursor;
 
-use crate::Result;
 use crate::context::Context;
+use crate::error::Result;
 use crate::fleet::Fleet;
 
 /// However many come, status changes no more often than this.
@@ -55,18 +55,18 @@ pub async fn control(cx: Arc<Context>, fleet: Fleet) {
     let mut read: BTreeMap<String, i64> = BTreeMap::new();
     loop {
         tokio::time::sleep(EVERY).await;
-        let (stages, mut ends) = (fleet.stages(&cx), cx.board.journals.lock().clone());
+        let (stages, mut ends) = (fleet.stages(&cx), cx.store.journals.lock().clone());
         read.retain(|topic, _| ends.contains_key(topic));
-        for topic in stages.iter().filter_map(|stage| stage.brief.dead_letters.as_ref()) {
+        for topic in stages.iter().filter_map(|stage| stage.info.dead_letters.as_ref()) {
             let Some(end) = ends.remove(topic).filter(|end| end != read.get(topic).unwrap_or(&0)) else { continue };
             let Ok(letters) = latest(&cx, topic).await.inspect_err(|error| tracing::debug!(topic, "{error}")) else {
                 continue;
             };
-            for stage in stages.iter().filter(|stage| stage.brief.dead_letters.as_ref() == Some(topic)) {
+            for stage in stages.iter().filter(|stage| stage.info.dead_letters.as_ref() == Some(topic)) {
                 let own = letters.iter().find(|letter| letter["stage"] == *stage.key.stage);
                 if let Some(mut last) = own.and_then(|own| serde_json::from_value::<LastDeadLetter>(own.clone()).ok()) {
                     last.reason = last.reason.map(|reason| reason.chars().take(300).collect());
-                    cx.board.update(&stage.key, |notes| notes.last_dead_letter = Some(last));
+                    cx.store.update(&stage.key, |notes| notes.last_dead_letter = Some(last));
                 }
             }
             read.insert(topic.clone(), end);

@@ -1,12 +1,15 @@
 //! The operator's `/metrics`, `/healthz` and `/readyz`.
 
-use axum::http::{StatusCode, header::CONTENT_TYPE};
-use axum::{Router, routing::get};
+use axum::Router;
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
+use axum::routing::get;
 use prometheus::TEXT_FORMAT;
 
-use crate::Office;
+use crate::census;
 use crate::lease::Contact;
 use crate::metrics::Metrics;
+use crate::term::Office;
 
 /// A replica is ready while it leads or could take over.
 pub async fn serve(
@@ -19,7 +22,9 @@ pub async fn serve(
         true => (StatusCode::OK, "ready\n"),
         false => (StatusCode::SERVICE_UNAVAILABLE, "the Lease cannot be read\n"),
     };
-    let scrape = async move || match metrics.render(office.term()) {
+    // Only the leader knows of pipelines and zones.
+    let render = move || metrics.render(office.term().as_ref().map(census::take).transpose()?.unwrap_or_default());
+    let scrape = async move || match render() {
         Ok(text) => Ok(([(CONTENT_TYPE, TEXT_FORMAT)], text)),
         Err(error) => Err((StatusCode::INTERNAL_SERVER_ERROR, error.to_string())),
     };

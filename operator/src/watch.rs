@@ -8,7 +8,7 @@ use kube::runtime::WatchStreamExt;
 use kube::runtime::watcher::{self, Event, watcher};
 use kube::{Api, Client, ResourceExt};
 
-use crate::context::Object;
+use crate::resource::Object;
 
 pub type Events<K> = BoxStream<'static, watcher::Result<Event<K>>>;
 

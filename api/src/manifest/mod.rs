@@ -3,7 +3,7 @@
 mod check;
 pub mod yaml;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use kube::CustomResourceExt;
 use serde::de::DeserializeOwned;
@@ -81,8 +81,8 @@ impl Manifests {
         let (version, kind) = (field("apiVersion"), field("kind"));
         let root = Path::default();
         let problems = match (version, kind) {
-            (API_VERSION, "Pipeline") => add(&mut self.pipelines, &location),
-            (API_VERSION, "Zone") => add(&mut self.zones, &location),
+            (API_VERSION, "Pipeline") => add(&mut self.pipelines, &PIPELINE, &location),
+            (API_VERSION, "Zone") => add(&mut self.zones, &ZONE, &location),
             _ if ["List", "PipelineList", "ZoneList"].contains(&kind) || location.value.is_array() => {
                 let (list, at) = match location.value.is_array() {
                     true => (&location.value, location.root.clone()),
@@ -107,14 +107,17 @@ impl Manifests {
     }
 }
 
-fn add<T: CustomResourceExt + DeserializeOwned>(list: &mut Vec<Located<T>>, location: &Location) -> Vec<Problem> {
+static PIPELINE: LazyLock<Value> = LazyLock::new(schema::<Pipeline>);
+static ZONE: LazyLock<Value> = LazyLock::new(schema::<Zone>);
+
+fn add<T: DeserializeOwned>(list: &mut Vec<Located<T>>, schema: &Value, location: &Location) -> Vec<Problem> {
     let mut value = location.value.clone();
     let Some(fields) = value.as_object_mut() else { return vec![] };
     fields.remove("status");
     // Only the name matters here; the rest of the metadata is the API server's business.
     let metadata = fields.insert("metadata".into(), json!({"name": location.value["metadata"]["name"]}));
     let mut problems = Vec::new();
-    check::check(&mut value, &schema::<T>(), &Path::default(), &mut problems);
+    check::check(&mut value, schema, &Path::default(), &mut problems);
     let name = Path::default().join("metadata").join("name");
     if list.iter().any(|other| other.location.value["metadata"]["name"] == value["metadata"]["name"]) {
         problems.push(name.problem(format!("the name {} is used twice", value["metadata"]["name"])));

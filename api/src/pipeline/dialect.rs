@@ -72,8 +72,17 @@ pub enum Epoch {
     Spreadsheet,
 }
 
-impl From<super::TimeUnit> for Epoch {
-    fn from(unit: super::TimeUnit) -> Self {
+impl From<TimeUnit> for Epoch {
+    fn from(unit: TimeUnit) -> Self {
         [Self::S, Self::Ms, Self::Us, Self::Ns][unit as usize]
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum TimeUnit {
+    S,
+    Ms,
+    Us,
+    Ns,
 }

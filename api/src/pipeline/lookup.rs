@@ -37,14 +37,6 @@ pub struct Nearby {
     pub when: Option<String>,
 }
 
-impl Nearby {
-    pub fn metres(&self) -> Option<f64> {
-        let number = self.within.strip_suffix('m')?;
-        let (number, factor) = number.strip_suffix('k').map_or((number, 1.0), |number| (number, 1000.0));
-        Some(number.trim().parse::<f64>().ok()? * factor)
-    }
-}
-
 /// Looks each row up with `GET`. A 404, or a NULL in the URL, gives nulls.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Http {

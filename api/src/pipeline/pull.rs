@@ -89,16 +89,6 @@ pub struct SqlSource {
     pub query: Option<String>,
 }
 
-impl SqlSource {
-    /// The `SELECT` to run. `quote` is what the dialect puts around a name.
-    pub fn select(&self, quote: char) -> Result<String, String> {
-        let quoted = |name: &str| format!("{quote}{}{quote}", name.replace(quote, &format!("{quote}{quote}")));
-        let whole = self.table.as_ref().map(|table| table.splitn(2, '.').map(quoted).collect::<Vec<_>>().join("."));
-        let query = self.query.as_ref().map(|query| query.trim_end().trim_end_matches(';').to_owned());
-        only(SELECTIONS, [whole.map(|table| format!("SELECT * FROM {table}")), query])
-    }
-}
-
 /// A collection of MongoDB.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct MongoSource {
@@ -113,4 +103,10 @@ pub struct MongoSource {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 65536))]
     pub filter: Option<String>,
+}
+
+impl SqlSource {
+    pub fn check(&self) -> Result<(), String> {
+        only(SELECTIONS, [&self.table, &self.query].map(|text| text.as_ref().map(drop)))
+    }
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::dialect::TimeUnit;
 use super::{
     AmqpSource, Dialect, ExecSource, Format, HttpSource, MongoSource, MqttSource, SqlSource, TcpSource, exactly_one,
     only,
@@ -142,29 +143,12 @@ pub struct EventTime {
     pub max_ahead: Span,
 }
 
-impl EventTime {
-    /// With the default settings.
-    pub fn of(column: &str) -> Self {
-        let (idle_after, max_ahead) = (one_minute(), one_hour());
-        Self { column: column.into(), delay: Span::default(), unit: None, idle_after, follow_clock: false, max_ahead }
-    }
-}
-
 pub(super) fn one_minute() -> Span {
     Span::millis(60_000)
 }
 
 fn one_hour() -> Span {
     Span::millis(3_600_000)
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum TimeUnit {
-    S,
-    Ms,
-    Us,
-    Ns,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -16,7 +16,6 @@ use tailrace_lake::{Error, Store};
 
 use super::tunnel::Tunnel;
 use super::{Cluster, explain};
-use crate::archiver::PORT;
 
 /// Long enough to attach a volume and to pull the image.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -100,3 +99,6 @@ impl Archivers {
         Ok(Some(store.folders().await.map(|_| (store, tunnel))))
     }
 }
+
+/// Where an archiver serves its files.
+pub const PORT: u16 = tailrace_operator::SERVICE_PORT;

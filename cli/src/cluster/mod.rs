@@ -16,8 +16,8 @@ use tailrace_api::{Pipeline, Zone, did_you_mean};
 use tailrace_engine::names::key_secret;
 use tailrace_engine::protect::{Key, Keys};
 
-use crate::misuse;
-pub use archivers::Archivers;
+use crate::error::misuse;
+pub use archivers::{Archivers, PORT};
 pub use operator::Operator;
 
 #[derive(clap::Args)]

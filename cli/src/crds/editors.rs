@@ -2,8 +2,10 @@
 
 use serde_json::{Value, json};
 
+use super::kinds::kinds;
+
 pub fn schema() -> Value {
-    let kinds = super::kinds().map(|(kind, version, mut schema)| {
+    let schemas = kinds().map(|(kind, version, mut schema)| {
         let mut spec = schema["properties"]["spec"].take();
         convert(&mut spec);
         json!({
@@ -15,9 +17,9 @@ pub fn schema() -> Value {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "Tailrace's resources",
         "type": "object",
-        "properties": {"kind": {"type": "string", "examples": super::kinds().map(|(kind, ..)| kind)}},
+        "properties": {"kind": {"type": "string", "examples": kinds().map(|(kind, ..)| kind)}},
         "required": ["apiVersion", "kind", "metadata"],
-        "allOf": kinds,
+        "allOf": schemas,
     })
 }
 

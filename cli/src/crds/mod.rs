@@ -1,13 +1,13 @@
 //! `tailrace crds`.
 
 mod editors;
+mod kinds;
 mod reference;
 
 use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use serde_json::{Value, json};
 use tailrace_api::manifest::yaml;
 
 #[derive(clap::Args)]
@@ -26,15 +26,6 @@ enum Form {
     JsonSchema,
     /// A reference
     Markdown,
-}
-
-/// Each kind's name, `apiVersion` and schema.
-fn kinds() -> [(String, String, Value); 2] {
-    tailrace_api::crds().map(|crd| {
-        let version = &crd.spec.versions[0];
-        let schema = json!(version.schema)["openAPIV3Schema"].take();
-        (crd.spec.names.kind.clone(), format!("{}/{}", crd.spec.group, version.name), schema)
-    })
 }
 
 pub fn main(args: &Args) -> Result<()> {

@@ -2,6 +2,8 @@
 
 use serde_json::Value;
 
+use super::kinds::kinds;
+
 /// Kubernetes describes what is in these.
 const BORROWED: [&str; 6] = ["conditions", "env", "imagePullSecrets", "resources", "tolerations", "volumes"];
 
@@ -19,7 +21,7 @@ struct Table {
 
 pub fn page() -> String {
     let mut page = Page::default();
-    for (kind, _, schema) in super::kinds() {
+    for (kind, _, schema) in kinds() {
         ["spec", "status"]
             .iter()
             .for_each(|part| drop(page.link(&format!("{kind}.{part}"), &schema["properties"][part])));

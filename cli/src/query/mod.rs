@@ -2,8 +2,6 @@
 
 mod output;
 
-pub use output::cells;
-
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -11,10 +9,12 @@ use clap::ValueEnum;
 use tailrace_api::DatasetName;
 use tailrace_engine::time::show;
 use tailrace_lake::query::{query, save};
+use tailrace_project::load;
 
 use crate::progress::Progress;
-use crate::{load, place, process};
+use crate::{place, process};
 use output::Format;
+pub use output::cells;
 
 const TABLES: &str = "\
 Tables:

@@ -13,10 +13,10 @@ use futures::{StreamExt, TryStreamExt};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
+use tailrace_formats::{Encoder, quote_into};
 use tailrace_lake::query::Rows;
-use tailrace_worker::{Encoder, quote_into};
 
-use crate::misuse;
+use crate::error::misuse;
 use crate::progress::Progress;
 use crate::table::{MOST_ROWS, table};
 
@@ -92,7 +92,7 @@ async fn lines(mut rows: Rows, format: tailrace_api::Format, out: &mut impl Writ
         for (index, field) in rows.schema().fields().iter().enumerate() {
             line.extend((index > 0).then_some(b','));
             let mut name = field.name().clone().into_bytes();
-            tailrace_worker::defuse(&mut name);
+            tailrace_formats::defuse(&mut name);
             quote_into(&mut line, &name);
         }
         out.write_all(&line).and_then(|()| out.write_all(b"\n"))?;

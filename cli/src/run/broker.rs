@@ -5,17 +5,21 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use tailrace_engine::names::prefix;
+use backon::BlockingRetryable;
+use tailrace_api::retry::OUTAGE;
+use tailrace_connectors::Builtin;
+use tailrace_engine::names::{is_earlier, prefix};
 use tailrace_engine::plan::{PipelinePlan, StagePlan, ZonePlan, retiring_topics};
+use tailrace_engine::planner::refusal_by_topics;
 use tailrace_kafka::{Admin, Error};
-use tailrace_worker::log::KafkaLog;
-use tailrace_worker::{Context, Options, run_stages};
+use tailrace_project::load::{self, Project};
+use tailrace_runtime::{Context, Options, run_stages};
 use tokio::runtime::Runtime;
 
-use super::Args;
+use super::args::Args;
 use super::folder::Folder;
-use crate::load::{self, Project};
-use crate::{misuse, place, process};
+use crate::error::misuse;
+use crate::{place, process};
 
 /// How long a broker may be silent at the start. It may be starting too.
 const GRACE: Duration = Duration::from_secs(30);
@@ -49,7 +53,7 @@ impl<'a> Broker<'a> {
     }
 
     /// Has the pipelines planned as edits of those that have run.
-    pub fn recall(&self, project: &mut Project) -> Result<()> {
+    pub fn plan_as_edits(&self, project: &mut Project) -> Result<()> {
         let names: Vec<String> = project.pipelines().map(|pipeline| load::name(pipeline).into()).collect();
         for (name, overrides) in names.iter().zip(&mut project.overrides) {
             overrides.running = patiently(|| self.running(name))?;
@@ -66,8 +70,9 @@ impl<'a> Broker<'a> {
     ) -> Result<Context> {
         let Self { admin, folder, namespace } = self;
         let context = |options: Options| {
-            Context::new(
-                Arc::new(KafkaLog::new(admin.clone())),
+            Context::on_kafka(
+                admin.clone(),
+                Builtin::all(),
                 runtime.handle().clone(),
                 Options { member: folder.member.clone(), ..options },
             )
@@ -82,12 +87,12 @@ impl<'a> Broker<'a> {
         };
         patiently(|| {
             for plan in plans {
-                admin.refusal(plan, &self.running(&plan.name)?)?.map_or(Ok(()), misuse)?;
+                refusal_by_topics(&**admin, plan, &self.running(&plan.name)?)?.map_or(Ok(()), misuse)?;
             }
             plans.iter().try_for_each(|plan| self.roll_out(plan, drainer))?;
             let writes = plans.iter().flat_map(|plan| &plan.writes);
             for (dataset, content) in writes.filter(|(_, content)| content.generation > 0) {
-                admin.retire(namespace, dataset, content.generation)?;
+                admin.delete_where(|topic| is_earlier(topic, namespace, dataset, content.generation))?;
             }
             Ok(admin.create(&zones.iter().flat_map(ZonePlan::topics).collect::<Vec<_>>()).map(drop)?)
         })?;
@@ -100,7 +105,7 @@ impl<'a> Broker<'a> {
     fn roll_out(
         &self,
         plan: &PipelinePlan,
-        drainer: impl Fn(Vec<String>) -> tailrace_worker::Result<Context>,
+        drainer: impl Fn(Vec<String>) -> tailrace_runtime::Result<Context>,
     ) -> Result<()> {
         let (admin, before) = (&*self.admin, self.running(&plan.name)?);
         let retiring = retiring_topics(&before, &plan.stages);
@@ -111,27 +116,11 @@ impl<'a> Broker<'a> {
         // Without the last plans, nothing says that a topic which is not in this one has been read to its end.
         if !before.is_empty()
             && before != plan.stages
-            && let Err(error) = admin.prune(&prefix(self.namespace, &plan.name), Some(plan))
+            && let Err(error) = admin.prune(&prefix(self.namespace, &plan.name), &plan.footprint())
         {
             tracing::warn!("{error}");
         }
         self.folder.keep_plans(&self.id(&plan.name), &plan.stages)
-    }
-}
-
-fn patiently<T>(work: impl Fn() -> Result<T>) -> Result<T> {
-    let mut silent_since = None;
-    loop {
-        match work() {
-            Err(error)
-                if matches!(error.downcast_ref(), Some(Error::Unreachable(_)))
-                    && silent_since.get_or_insert_with(Instant::now).elapsed() < GRACE =>
-            {
-                tracing::warn!("{error}; trying again");
-                std::thread::sleep(Duration::from_secs(1));
-            }
-            result => return result,
-        }
     }
 }
 
@@ -148,4 +137,13 @@ fn drain(cx: &Context, admin: &Admin, stages: &[StagePlan], topics: &[(&str, &st
         });
         Ok(run_stages(cx, stages.iter().map(|stage| (stage, None)).collect())?)
     })
+}
+
+fn patiently<T>(work: impl Fn() -> Result<T>) -> Result<T> {
+    let mut silent_since = None;
+    let may_be_starting = |error: &anyhow::Error| {
+        matches!(error.downcast_ref(), Some(Error::Unreachable(_)))
+            && silent_since.get_or_insert_with(Instant::now).elapsed() < GRACE
+    };
+    work.retry(OUTAGE).when(may_be_starting).notify(|error, _| tracing::warn!("{error}; trying again")).call()
 }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use tailrace_engine::names::digest;
 use tailrace_engine::plan::StagePlan;
-use tailrace_worker::Uploads;
+use tailrace_runtime::connector::Port;
 
 use crate::keys::{provide, random};
 use crate::process;
@@ -65,7 +65,7 @@ impl Folder {
     }
 
     /// Listens at `address`, and moves that on to the next port.
-    pub fn uploads(&self, stage: &StagePlan, address: &mut SocketAddr) -> Result<Uploads> {
+    pub fn uploads(&self, stage: &StagePlan, address: &mut SocketAddr) -> Result<Port> {
         let token = self.folder.join("token");
         let listener = provide(&token).and_then(|()| process::listen(*address))?;
         if address.port() != 0 {
@@ -78,6 +78,6 @@ impl Folder {
             }
             false => eprintln!("stage {name:?} takes lines at tcp://{place}"),
         }
-        Ok(Uploads { listener, token, spool: self.folder.clone() })
+        Ok(Port { listener, token, spool: self.folder.clone() })
     }
 }

@@ -6,33 +6,39 @@ use anyhow::{Context, Result};
 use tailrace_api::DatasetName;
 use tailrace_engine::lineage::own_lineage;
 use tailrace_engine::names::{dataset_topic, runs_topic};
-use tailrace_engine::plan::{ArchivePlan, Catalog, PipelinePlan, StoredTable, ZonePlan};
+use tailrace_engine::plan::{ArchivePlan, PipelinePlan, ZonePlan};
+use tailrace_engine::planner::{Catalog, StoredTable};
 use tailrace_engine::protect::Keys;
 use tailrace_lake::query::tables;
-use tailrace_lake::{Mark, Store, ZoneNote};
+use tailrace_lake::{Store, TableState, ZoneNote};
 
-use crate::{misuse, place};
+use crate::error::misuse;
+use crate::place;
 
 /// The tables that the lake has, by their topics.
-pub type Stored = BTreeMap<String, (DatasetName, Mark)>;
+pub type Stored = BTreeMap<String, (DatasetName, TableState)>;
 
 pub struct Lake {
     pub store: Store,
-    tables: BTreeMap<DatasetName, Mark>,
+    tables: BTreeMap<DatasetName, TableState>,
 }
 
 impl Lake {
     pub async fn open(location: &str) -> Result<Self> {
         let store = place::create(location)?;
-        Ok(Self { tables: tables(&store).await?.into_iter().map(|(name, _, mark)| (name, mark)).collect(), store })
+        Ok(Self { tables: tables(&store).await?.into_iter().map(|(name, _, state)| (name, state)).collect(), store })
     }
 
     /// Tells a catalog of its tables.
     pub fn describe(&self, catalog: &mut Catalog) {
-        for (name, mark) in &self.tables {
-            let is_archived = mark.rows > 0 && mark.topic.is_some();
-            let table =
-                StoredTable { content: &mark.content, lineage: &mark.lineage, is_expired: mark.expired, is_archived };
+        for (name, state) in &self.tables {
+            let is_archived = state.rows > 0 && state.topic.is_some();
+            let table = StoredTable {
+                content: &state.content,
+                lineage: &state.lineage,
+                is_expired: state.expired,
+                is_archived,
+            };
             catalog.add_table(name.clone(), table);
         }
     }
@@ -40,7 +46,9 @@ impl Lake {
     pub fn stored(&self, namespace: &str) -> Stored {
         self.tables
             .iter()
-            .map(|(name, mark)| (dataset_topic(namespace, name, mark.content.generation), (name.clone(), mark.clone())))
+            .map(|(name, state)| {
+                (dataset_topic(namespace, name, state.content.generation), (name.clone(), state.clone()))
+            })
             .collect()
     }
 

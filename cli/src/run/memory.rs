@@ -1,15 +1,15 @@
 //! Prepares a run without a broker. Nothing but the lake is left of earlier runs.
 
 use anyhow::Result;
-use tailrace_engine::plan::{
-    Input, Op, OutputKind, Overrides, PipelinePlan, Segment, StatePlan, Stateful, TopicKind, ZonePlan,
-};
-use tailrace_worker::log::{MemoryLog, Stress};
+use tailrace_api::TopicKind;
+use tailrace_engine::plan::{Input, Op, OutputKind, PipelinePlan, Segment, StatePlan, Stateful, ZonePlan};
+use tailrace_engine::planner::Overrides;
+use tailrace_log::{MemoryLog, Stress};
+use tailrace_project::load::Project;
 
 use super::lake::Stored;
 use super::rerun;
-use crate::load::Project;
-use crate::misuse;
+use crate::error::misuse;
 
 pub fn log(plans: &mut [PipelinePlan], project: &Project, zones: &[ZonePlan], stored: &Stored) -> Result<MemoryLog> {
     leave_out_repeats(plans, &project.overrides, stored);
@@ -20,10 +20,10 @@ pub fn log(plans: &mut [PipelinePlan], project: &Project, zones: &[ZonePlan], st
     let log = MemoryLog::new(plans, Stress::default());
     zones.iter().for_each(|zone| log.attend(zone));
     let inputs = plans.iter().flat_map(|plan| &plan.stages).flat_map(|stage| stage.all_inputs());
-    for (topic, (_, mark)) in
+    for (topic, (_, state)) in
         inputs.filter(|input| input.history().is_some()).filter_map(|input| stored.get_key_value(input.topic()?))
     {
-        log.widen(topic, mark.width());
+        log.widen(topic, state.width());
     }
     Ok(log)
 }

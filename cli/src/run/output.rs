@@ -1,6 +1,5 @@
 //! What a run shows: rows on standard output, dead letters in a file, and a summary on standard error.
 
-use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 use std::time::Duration;
@@ -9,44 +8,14 @@ use anyhow::{Context, Result};
 use parking_lot::Mutex;
 use serde_json::{Map, Value};
 use tailrace_engine::plan::{DELETED, Op, PipelinePlan};
-use tailrace_worker::{Metrics, Observer, Stop};
+use tailrace_project::{FinalRows, describe};
+use tailrace_runtime::{Metrics, Observer, Stop};
 
-use super::Args;
+use super::args::Args;
 use crate::progress::Progress;
-use crate::table::{Form, MOST_ROWS, printable, table};
+use crate::table::{Form, MOST_ROWS, table};
 
 const LETTERS_SHOWN: usize = 3;
-
-/// The rows that are left when all removals have been applied, in the order in which they came.
-#[derive(Default)]
-pub struct FinalRows {
-    rows: HashMap<Vec<u8>, Vec<usize>>,
-    added: usize,
-    /// Removals of rows that were not there. The engine never sends one.
-    pub strays: usize,
-}
-
-impl FinalRows {
-    pub fn apply(&mut self, row: &[u8], retract: bool) {
-        let copies = self.rows.entry(row.into()).or_default();
-        if retract {
-            self.strays += usize::from(copies.pop().is_none());
-        } else {
-            self.added += 1;
-            copies.push(self.added);
-        }
-        if copies.is_empty() {
-            self.rows.remove(row);
-        }
-    }
-
-    pub fn rows(&self) -> Vec<&[u8]> {
-        let mut rows: Vec<_> =
-            self.rows.iter().flat_map(|(row, copies)| copies.iter().map(|at| (*at, &row[..]))).collect();
-        rows.sort_unstable();
-        rows.into_iter().map(|(_, row)| row).collect()
-    }
-}
 
 struct Streams {
     stdout: BufWriter<Stdout>,
@@ -156,16 +125,6 @@ impl Observer for Output {
         let result = streams.letters.as_mut().map_or(Ok(()), |file| self.line(file, [letter, b""]));
         streams.failure = streams.failure.take().or(result.err());
     }
-}
-
-/// Where a dead letter came from, and why.
-pub fn describe(letter: &Value) -> String {
-    let origin = &letter["origin"];
-    let file = origin["file"]
-        .as_str()
-        .map(|file| origin.get("line").map_or(format!("{file}, "), |line| format!("{file}:{line}, ")));
-    let [stage, step, reason] = ["stage", "step", "reason"].map(|field| letter[field].as_str().unwrap_or_default());
-    printable(&format!("{}stage {stage:?}, {step}: {reason}", file.unwrap_or_default()))
 }
 
 fn tabulate(rows: &[&[u8]]) -> comfy_table::Table {

@@ -4,11 +4,12 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use tailrace_engine::plan::{Input, Op, Overrides, PipelinePlan, StagePlan, Stateful, targets};
+use tailrace_engine::plan::{Input, Op, PipelinePlan, StagePlan, Stateful};
+use tailrace_engine::planner::{Overrides, targets};
+use tailrace_project::load::Project;
 
 use super::lake::Stored;
-use crate::load::Project;
-use crate::misuse;
+use crate::error::misuse;
 
 const REPLAY: &str =
     "spec.replay empties the pipeline's tables outside Raw and computes them anew, so give it every input again";
@@ -17,7 +18,7 @@ const REPLAY: &str =
 pub fn check(project: &Project, plans: &[PipelinePlan], stored: &Stored) -> Result<()> {
     for ((pipeline, overrides), plan) in project.pipelines().zip(&project.overrides).zip(plans) {
         let topics = needing_state(plan, stored).into_iter().chain(needing_positions(plan, overrides, stored));
-        let tables = topics.filter_map(|topic| stored.get_key_value(&topic)).filter(|(_, (_, mark))| mark.rows > 0);
+        let tables = topics.filter_map(|topic| stored.get_key_value(&topic)).filter(|(_, (_, state))| state.rows > 0);
         let tables: BTreeMap<&str, String> = tables.map(|(topic, (name, _))| (&**topic, name.to_string())).collect();
         if tables.is_empty() {
             continue;
@@ -72,5 +73,5 @@ fn needing_positions(plan: &PipelinePlan, overrides: &Overrides, stored: &Stored
 }
 
 pub fn is_keyed(stored: &Stored, topic: &str) -> bool {
-    stored.get(topic).is_some_and(|(_, mark)| !mark.content.key.is_empty())
+    stored.get(topic).is_some_and(|(_, state)| !state.content.key.is_empty())
 }

@@ -1,14 +1,14 @@
 //! Lays out the status of pipelines and zones: tables, and below them each problem in full.
 
 use chrono::{DateTime, Utc};
-use comfy_table::{Cell, CellAlignment, Color, Table, presets::NOTHING};
+use comfy_table::presets::NOTHING;
+use comfy_table::{Cell, CellAlignment, Color, Table};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
 use kube::ResourceExt;
 use serde::Serialize;
 use serde_json::{Value, json};
 use tailrace_api::{Pipeline, RunState, StageStatus, Zone};
-
-use crate::table::printable;
+use tailrace_project::printable;
 
 /// For so many seconds, a dead letter or a restart is worth a line.
 const RECENT: i64 = 3600;

@@ -12,10 +12,10 @@ use reqwest::Method;
 use serde_json::Value;
 use tailrace_engine::time::show;
 use tailrace_kafka::{Admin, Cursor, Page};
+use tailrace_project::{describe, printable};
 
 use crate::cluster::{self, Operator};
-use crate::run::describe;
-use crate::table::{Form, printable};
+use crate::table::Form;
 use crate::{keys, process};
 use target::{Known, Target};
 

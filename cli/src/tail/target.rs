@@ -10,11 +10,11 @@ use tailrace_api::did_you_mean;
 use tailrace_engine::names::dataset_topic;
 use tailrace_engine::plan::StagePlan;
 use tailrace_engine::protect::Keys;
-use tailrace_worker::Viewer;
+use tailrace_project::load::{self, Project};
+use tailrace_runtime::Viewer;
 
 use crate::cluster::{Cluster, explain, split};
-use crate::load::{self, Project};
-use crate::misuse;
+use crate::error::misuse;
 
 pub struct Target {
     pub topic: String,

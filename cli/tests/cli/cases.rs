@@ -1,12 +1,12 @@
-//! The `*.test.yaml` files of the engine and of the samples, and what `tailrace test` says when one fails.
+//! The `*.test.yaml` files of the samples, and what `tailrace test` says when one fails.
 
-use tailrace_e2e::repository;
+use tailrace_e2e::{pipeline, repository};
 
-use crate::{Desk, pipeline};
+use crate::Desk;
 
 #[test]
-fn the_engine_passes_its_cases() {
-    Desk::new().tailrace(&format!("test {}", repository("cli/tests/cases"))).ok();
+fn an_http_step_is_answered_by_its_case() {
+    Desk::new().tailrace(&format!("test {}", repository("cli/tests/cli/lookup.test.yaml"))).ok();
 }
 
 #[test]

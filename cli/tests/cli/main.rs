@@ -10,9 +10,7 @@ mod init;
 mod lake;
 mod manual;
 mod orders;
-mod plans;
 mod promises;
-mod properties;
 mod real_data;
 mod services;
 mod spellings;
@@ -22,15 +20,10 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use serde_json::Value;
-use tailrace_e2e::json_lines;
+use tailrace_e2e::{json_lines, pipeline};
 use tempfile::TempDir;
 
 const BINARY: &str = env!("CARGO_BIN_EXE_tailrace");
-
-/// A pipeline called `test`, from the inside of its spec.
-fn pipeline(spec: &str) -> String {
-    format!("apiVersion: tailrace.dev/v1alpha1\nkind: Pipeline\nmetadata: {{name: test}}\nspec:\n{spec}\n")
-}
 
 /// A further document.
 fn zone(name: &str, spec: &str) -> String {

@@ -67,10 +67,13 @@ fn fields_of_tests(lines: &mut BTreeSet<String>) {
 }
 
 /// Each metric's name and each route is written whole in the source. The cluster tests see to it that they are served.
-fn literals(kind: &str, pattern: &str, folders: &[&str], lines: &mut BTreeSet<String>) {
-    for folder in folders {
-        let found = run("grep", &["-rhoP", "--include=*.rs", pattern, &repository(&format!("{folder}/src"))]);
-        lines.extend(found.lines().map(|literal| format!("{kind} {folder} {literal}")));
+fn literals(kind: &str, pattern: &str, processes: &[&str], lines: &mut BTreeSet<String>) {
+    for process in processes {
+        let crates = if *process == "worker" { &["runtime", "connectors"][..] } else { &[*process] };
+        let folders: Vec<String> = crates.iter().map(|name| repository(&format!("{name}/src"))).collect();
+        let arguments = ["-rhoP", "--include=*.rs", pattern].into_iter().chain(folders.iter().map(String::as_str));
+        let found = run("grep", &Vec::from_iter(arguments));
+        lines.extend(found.lines().map(|literal| format!("{kind} {process} {literal}")));
     }
 }
 

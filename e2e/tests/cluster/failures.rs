@@ -1,6 +1,7 @@
 //! Whatever fails, the pipeline heals unaided, and loses and repeats nothing.
 
-use tailrace_e2e::failures::{self, CHANGES, Failure, OF_PODS, OF_SURROUNDINGS, thaw};
+use serde_json::Value;
+use tailrace_e2e::failures::{self, CHANGES, Failure, OF_PODS, OF_SURROUNDINGS};
 use tailrace_e2e::flow::Flow;
 use tailrace_e2e::ledger::Ledger;
 use tailrace_e2e::{Chart, Namespace, Node, Uploader, equal, eventually};
@@ -27,11 +28,13 @@ fn pods_fail_in_every_way() {
 }
 
 #[test]
+#[ignore = "make test-long runs it"]
 fn the_operator_the_broker_and_the_api_server_fail() {
     survive(&OF_SURROUNDINGS);
 }
 
 #[test]
+#[ignore = "make test-long runs it"]
 fn the_pipeline_and_the_chart_change_under_load() {
     survive(&CHANGES);
 }
@@ -41,21 +44,31 @@ fn a_zombie_commits_nothing_and_the_checker_fails_without_transactions() {
     // The numbers are written before this step, which keeps their transaction open for some seconds.
     let slow = "expect: sha512(repeat('x', 100000 + n % 2)) IS NOT NULL";
     let mut flow = Flow::new(1, slow, "{min: 1}");
-    let (everything, zombie) = (Ledger::new(&flow.namespace, false), flow.pods("worker").remove(0));
+    let everything = Ledger::new(&flow.namespace, false);
     flow.send(1);
     eventually("both readers", || everything.check(1).and(flow.ledger.check(1)));
-    flow.send(1000);
-    // The first few may have been a batch of their own.
-    let open = || everything.numbers().len() > flow.ledger.numbers().len() + 100;
-    eventually("the open transaction", || equal(open(), true));
-    Node::signal("STOP", &zombie);
-    assert!(open(), "the transaction was still open");
-    flow.check();
-    thaw(&zombie);
+    // The readers are a little behind, so a freeze may come just after the commit. That proves nothing, and is tried again.
+    let zombie = (0..4).find_map(|_| freeze_in_a_transaction(&mut flow, &everything)).expect("a repeat");
+    eventually("the zombie to end", || equal(Node::process(&zombie), None));
     flow.send(1);
     flow.check();
-    let finds_a_repeat = || everything.check(flow.sent).is_err_and(|why| why.ends_with(" is repeated"));
-    eventually("the checker to fail", || equal(finds_a_repeat(), true));
+    assert!(everything.check(flow.sent).is_err_and(|why| why.ends_with(" is repeated")));
+}
+
+/// Freezes the worker until all numbers are committed. Gives its pod, if another has had to write some of them again.
+fn freeze_in_a_transaction(flow: &mut Flow, everything: &Ledger) -> Option<Value> {
+    let worker = flow.pods("worker").remove(0);
+    flow.send(1000);
+    // The first few may have been a batch of their own.
+    let is_open = || everything.numbers().len() > flow.ledger.numbers().len() + 100;
+    eventually("the open transaction", || equal(is_open(), true).or_else(|_| flow.ledger.check(flow.sent)));
+    Node::signal("STOP", &worker);
+    flow.check();
+    Node::signal("CONT", &worker);
+    flow.send(1);
+    flow.check();
+    eventually("the last number", || equal(everything.numbers().contains(&(flow.sent - 1)), true));
+    everything.check(flow.sent).is_err().then_some(worker)
 }
 
 #[test]

@@ -91,6 +91,7 @@ fn kill_again_and_again(namespace: &Namespace) {
 }
 
 #[test]
+#[ignore = "make test-long runs it"]
 fn prometheus_sees_what_goes_on() {
     let image = std::env::var("TAILRACE_PROMETHEUS_IMAGE").unwrap();
     let (prometheus, namespace) = (Prometheus::start(&image), deploy("watched"));

@@ -13,6 +13,7 @@ fn ready_operators() -> usize {
 }
 
 #[test]
+#[ignore = "make test-long runs it"]
 fn an_operator_that_cannot_renew_its_lease_stops_acting_and_is_not_ready() {
     let namespace = Namespace::new("lease");
     Chart::kubectl("delete rolebinding/tailrace");
@@ -28,6 +29,7 @@ fn an_operator_that_cannot_renew_its_lease_stops_acting_and_is_not_ready() {
 }
 
 #[test]
+#[ignore = "make test-long runs it"]
 fn nothing_is_reconciled_while_nothing_changes() {
     let namespace = Namespace::new("quiet");
     namespace.apply(&pipeline("quiet", TAKE));
@@ -76,6 +78,7 @@ fn an_edit_that_had_to_wait_needs_no_turn(namespace: &Namespace) {
 }
 
 #[test]
+#[ignore = "make test-long runs it"]
 fn an_upgrade_with_which_pods_cannot_start_stops_one_pipeline_and_no_more() {
     let namespace = Namespace::new("upgrade");
     namespace.apply(&["a", "b", "c"].map(|name| pipeline(name, TAKE)).concat());
@@ -85,6 +88,7 @@ fn an_upgrade_with_which_pods_cannot_start_stops_one_pipeline_and_no_more() {
 }
 
 #[test]
+#[ignore = "make test-long runs it"]
 fn an_upgrade_is_tried_on_one_sleeping_pipeline_before_the_others_get_it() {
     let namespace = Namespace::new("sleepers");
     Broker::tool(&format!("TopicCommand --create --topic {}", namespace.0));

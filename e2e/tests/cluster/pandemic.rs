@@ -68,6 +68,7 @@ fn every_row_arrives_exactly_once() {
 }
 
 #[test]
+#[ignore = "make test-long runs it"]
 fn every_row_arrives_exactly_once_while_pods_are_killed() {
     let (namespace, reports) = (deploy("killed"), reports());
     let mut uploader = Uploader::new(&namespace, "pandemic-reports");

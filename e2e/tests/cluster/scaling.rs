@@ -6,6 +6,7 @@ use tailrace_e2e::{Namespace, Uploader, equal, eventually};
 use crate::{pipeline, zone};
 
 #[test]
+#[ignore = "make test-long runs it"]
 fn a_tenfold_step_takes_at_most_two_moves_and_an_idle_stage_sleeps_until_the_next_record() {
     // Unoptimized workers fill 2 cores with their commits, and each further one then slows all. `bench-cluster` has the
     // story without these bounds.
@@ -16,6 +17,7 @@ fn a_tenfold_step_takes_at_most_two_moves_and_an_idle_stage_sleeps_until_the_nex
 }
 
 #[test]
+#[ignore = "make test-long runs it"]
 fn a_sleeping_stage_wakes_when_its_partitions_fall_idle() {
     let namespace = Namespace::new("deadline");
     let stages = "  stages:

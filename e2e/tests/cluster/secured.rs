@@ -53,6 +53,7 @@ fn story(namespace: &Namespace, authority: &str) {
 }
 
 #[test]
+#[ignore = "make test-long runs it"]
 fn a_wrong_password_shows_in_status_and_no_password_shows_anywhere() {
     if !Node::can_serve() {
         return;

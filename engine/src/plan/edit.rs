@@ -1,11 +1,9 @@
 //! What stands between the plans that run and those of an edited spec.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
+use super::op::Fingerprint;
 use super::{Input, Op, Segment, StagePlan, StatePlan};
-
-/// All that the meaning of a step's stored state depends on, by the name of each aspect.
-pub type Fingerprint = BTreeMap<String, String>;
 
 impl StatePlan {
     /// Why this step cannot go on from state that was stored under another fingerprint.

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use tailrace_api::{Dedupe, Dialect, EventTime, Exec, Format, Http, Nearby, SchemaRegistry, TimeUnit};
+use tailrace_api::{Format, TimeUnit};
 
-use super::Fingerprint;
 use crate::schema::Columns;
+use crate::settings::{Dedupe, Dialect, EventTime, Exec, Http, Nearby, SchemaRegistry};
 use crate::state::Factory;
 use crate::step::aggregate::{Aggregate, AggregatePlan};
 use crate::step::join::JoinPlan;
@@ -214,14 +214,14 @@ pub struct Link {
 }
 
 impl Link {
-    pub(super) fn new(topic: String, side: u8, by: Option<Vec<usize>>) -> Self {
+    pub(crate) fn new(topic: String, side: u8, by: Option<Vec<usize>>) -> Self {
         Self { topic, side, by, most_rows: None }
     }
 }
 
 impl Op {
     /// If it waits for others: about as many rows as it may take ten seconds for.
-    pub(super) fn most_rows(&self) -> Option<usize> {
+    pub(crate) fn most_rows(&self) -> Option<usize> {
         const FEW: usize = 256;
         match self {
             Self::Http { spec, .. } => Some(spec.per_minute.map_or(FEW, |rate| (rate as usize / 6).clamp(1, FEW))),
@@ -282,3 +282,9 @@ impl Stateful {
         }
     }
 }
+
+/// All that the meaning of a step's stored state depends on, by the name of each aspect.
+pub type Fingerprint = BTreeMap<String, String>;
+
+/// The column that tells a keyed stream's deletions from its rows, for sinks outside Kafka.
+pub const DELETED: &str = "_deleted";

@@ -1,270 +1,202 @@
-//! Plans one stage: its source, then step by step, then its sink.
+//! A stage's plan, and the segments that it is made of.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use tailrace_api::{Format, Path, Problem, Stage, StepKind};
+use serde::{Deserialize, Serialize};
+use tailrace_api::Span;
 
-use super::pipeline::{Built, Outlet, Planned, Planner};
-use super::protection::decoded;
-use super::replay::Part;
-use super::source::{Opened, deleted_column};
-use super::stream::Stream;
-use super::{
-    Delivery, Input, Link, Op, RedrivePlan, RowOp, Segment, StagePlan, StepPlan, TablePlan, TopicKind, VERSION,
-};
-use crate::names::generation;
-use crate::protect::Key;
+use super::delivery::Delivery;
+use super::input::{Feed, History, Input};
+use super::op::{Decoding, Link, Op, StatePlan, StepPlan};
+use super::runs::RunsPlan;
+use super::sealing::Sealing;
+use super::stored::read;
 use crate::schema::Columns;
-use crate::sql::Roots;
-use crate::step::{expect::Expect, sql::Sql};
-use crate::{Clock, sql};
+use crate::time::Timekeeping;
 
-pub(super) struct StageBuilder<'a, 'b> {
-    pub planner: &'b mut Planner<'a>,
-    pub stage: &'a Stage,
-    /// What the stage's topics and groups start with.
-    pub prefix: String,
-    /// The last one is being built.
+/// All that the pods of one stage need to run.
+///
+/// It holds no manifest, and nothing in it depends on another stage's steps. The operator stores it in a ConfigMap that is
+/// named by its hash, so an edit restarts only the stages whose plan has changed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct StagePlan {
+    pub version: u32,
+    pub pipeline: String,
+    pub stage: String,
+    pub commit_interval: Span,
+    pub dead_letters: String,
+    /// The topic that holds how far each segment has come.
+    pub positions: String,
+    /// The first reads the stage's source.
     pub segments: Vec<Segment>,
-    pub stream: Stream,
     pub delivery: Option<Delivery>,
-    /// The part of the manifest at hand.
-    pub at: Path,
-    pub label: String,
-    /// Nothing is evaluated while planning, so this is never set.
-    pub clock: Clock,
+    /// Of a driver.
+    pub runs: Option<RunsPlan>,
+    pub sealing: Option<Sealing>,
+    pub generation: i32,
+    /// Whether a later record of its source can replace an earlier one.
+    pub keyed_source: bool,
+    pub redrive: Option<RedrivePlan>,
+    /// Whether results that a literal makes a DECIMAL are rounded to the type that they have in what the pipeline has
+    /// stored. A plan of the first format does not say, and always has them so.
+    #[serde(default = "yes")]
+    pub rounds: bool,
+    /// What the stage gives, for people to read.
+    pub output: String,
 }
 
-/// Says that an error is about the part of the manifest at hand.
-pub(super) trait Here<T> {
-    fn at(self, at: &Path) -> Result<T, Problem>;
+fn yes() -> bool {
+    true
 }
 
-impl<T, E: ToString> Here<T> for Result<T, E> {
-    fn at(self, at: &Path) -> Result<T, Problem> {
-        self.map_err(|fault| at.problem(fault))
+/// The steps between two topics. A stage has one segment more for each time that its rows are repartitioned.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Segment {
+    /// Its consumer group, which also starts its transactional ids.
+    pub group: String,
+    pub input: Input,
+    pub steps: Vec<StepPlan>,
+    /// The tables that its steps look up.
+    pub tables: Vec<TablePlan>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct TablePlan {
+    pub name: String,
+    pub input: Input,
+    pub decoding: Decoding,
+    /// The column that marks a deletion.
+    pub deleted: Option<usize>,
+    pub columns: Columns,
+    pub key: Vec<usize>,
+    /// The groups, each with its topic, that rebuild its dataset in a replay. It is loaded once they have caught up.
+    pub after: Vec<(String, String)>,
+}
+
+impl Segment {
+    pub(crate) fn new(group: String, input: Input) -> Self {
+        Self { group, input, steps: Vec::new(), tables: Vec::new() }
+    }
+
+    pub fn states(&self) -> impl Iterator<Item = &StatePlan> {
+        self.steps.iter().filter_map(|step| if let Op::State(state) = &step.op { Some(state) } else { None })
+    }
+
+    /// Where it takes its watermarks from, unless that is an internal topic.
+    pub fn timekeeping(&self) -> Option<Timekeeping<'_>> {
+        self.steps.iter().find_map(|step| match &step.op {
+            Op::Time { settings, inherited, .. } => Some(Timekeeping { own: Some(settings), inherited: *inherited }),
+            Op::Inherit => Some(Timekeeping { own: None, inherited: Some(0) }),
+            _ => None,
+        })
+    }
+
+    /// The topic that brings the watermarks of its dataset's writers, if it takes those.
+    pub fn watermarks(&self) -> Option<String> {
+        self.timekeeping()?.inherited.and(self.input.topic()).map(crate::names::watermarks_topic)
+    }
+
+    /// The topics to which its steps write rows.
+    pub fn outputs(&self) -> impl Iterator<Item = &str> {
+        self.steps.iter().filter_map(|step| step.op.topic())
     }
 }
 
-fn check_scaling(scaling: &tailrace_api::Scaling, driven: bool) -> Result<(), &'static str> {
-    if driven && scaling.min.max(scaling.max.unwrap_or(1)) > 1 {
-        Err("one pod drives a source outside Kafka; let a second stage with more workers read this one")
-    } else if scaling.max.is_some_and(|max| max < scaling.min) {
-        Err("min is above max")
-    } else if scaling.catch_up.0.as_secs() == 0 {
-        Err("catchUp is at least 1s")
-    } else {
-        Ok(())
+impl StagePlan {
+    /// Whether its source is outside Kafka, so that exactly one pod must run it.
+    pub fn is_driver(&self) -> bool {
+        self.segments[0].input.topic().is_none()
+    }
+
+    /// How its source's records are decoded, unless they come as rows.
+    pub fn decoding(&self) -> Option<&Decoding> {
+        let mut steps = self.segments.iter().flat_map(|segment| &segment.steps);
+        steps.find_map(|step| if let Op::Decode(decoding) = &step.op { Some(decoding) } else { None })
+    }
+
+    /// Whether it compares snapshots.
+    pub fn compares(&self) -> bool {
+        self.segments[0].steps.iter().any(|step| step.op == Op::Compare)
+    }
+
+    pub fn takes_uploads(&self) -> bool {
+        self.segments[0].input == Input::Upload
+    }
+
+    /// Whether it has a port for its source.
+    pub fn listens(&self) -> bool {
+        matches!(self.segments[0].input, Input::Upload | Input::Feed(Feed::Listen))
+    }
+
+    pub fn groups(&self) -> impl Iterator<Item = &str> {
+        let delivery = self.delivery.iter().map(|delivery| delivery.group.as_str());
+        self.segments.iter().map(|segment| segment.group.as_str()).chain(delivery)
+    }
+
+    /// Names the segment or the sink that a group stands for, by the step with which that begins.
+    pub fn part(&self, group: &str) -> String {
+        match self.segments.iter().position(|segment| segment.group == group) {
+            Some(index @ 1..) => self.segments[index].steps.first().map_or("source", |step| &step.label).into(),
+            Some(0) => "source".into(),
+            None => self.delivery.iter().map(Delivery::label).collect(),
+        }
+    }
+
+    /// The last step that puts its rows into a topic.
+    pub fn outlet(&self) -> Option<&Op> {
+        let ops = || self.segments.iter().flat_map(|segment| &segment.steps).map(|step| &step.op);
+        let sunk = |op: &&Op| matches!(op, Op::Write(_) | Op::Send(Link { by: None, .. }));
+        ops().rfind(sunk)
+    }
+
+    /// The groups of its segments, each with its topic.
+    pub fn readings(&self) -> impl Iterator<Item = (String, String)> {
+        self.segments.iter().filter_map(|segment| Some((segment.group.clone(), segment.input.topic()?.into())))
+    }
+
+    /// Of its segments and tables.
+    pub fn all_inputs(&self) -> impl Iterator<Item = &Input> {
+        let tables = self.segments.iter().flat_map(|segment| &segment.tables).map(|table| &table.input);
+        self.segments.iter().map(|segment| &segment.input).chain(tables)
+    }
+
+    /// The topics that its segments and tables read.
+    pub fn inputs(&self) -> impl Iterator<Item = &str> {
+        self.all_inputs().filter_map(Input::topic)
+    }
+
+    /// The topics and tables that its snapshots replace.
+    pub fn compared_tables(&self) -> impl Iterator<Item = (&str, &History)> {
+        let journals = self.runs.iter().flat_map(|runs| &runs.journals);
+        journals.filter_map(|journal| journal.fills.as_deref().zip(journal.compared.as_ref()))
+    }
+
+    /// The zones whose tables it may read.
+    pub fn zones(&self) -> BTreeSet<&str> {
+        let tables = self.all_inputs().filter_map(Input::history).chain(self.compared_tables().map(|(_, table)| table));
+        tables.map(|history| history.dataset.zone.as_str()).collect()
+    }
+
+    /// Stands for the whole plan.
+    pub fn revision(&self) -> String {
+        crate::names::digest(self.to_json())
+    }
+
+    pub fn to_json(&self) -> String {
+        serde_json::json!(self).to_string()
+    }
+
+    pub fn from_json(text: &str) -> crate::Result<Self> {
+        read(text)
     }
 }
 
-impl<'a, 'b> StageBuilder<'a, 'b> {
-    pub fn build(planner: &'b mut Planner<'a>, index: usize) -> Planned<Built> {
-        let (stage, root) = (&planner.spec.stages[index], Path::spec().join("stages").join(index));
-        let opened = planner.open(
-            &stage.name,
-            &stage.source,
-            planner.overrides.sources.get(&stage.name),
-            &root.join("source"),
-        )?;
-        check_scaling(&stage.scaling.unwrap_or_default(), stage.source.is_driven()).at(&root.join("scaling"))?;
-        let (part, lasting) = (planner.part(stage, &opened, &root)?, format!("{}{}", planner.prefix, stage.name));
-        let prefix = format!("{lasting}{}", generation(part.generation));
-        let mut first =
-            Segment::new(if part.through.is_some() { lasting } else { prefix.clone() }, opened.input.clone());
-        if let Input::Topic { start, .. } = &mut first.input
-            && planner.spec.replay.is_some()
-            && part.generation > 0
-            && part.through.is_none()
-        {
-            *start = part.from;
-        }
-        let mut builder = Self {
-            segments: vec![first],
-            stream: Stream { generation: part.generation, ..opened.stream.clone() },
-            at: root.join("source"),
-            label: "source".into(),
-            delivery: None,
-            clock: Clock::new(planner.key_zones.first().map(|_| Key::new(b"")), planner.rounds),
-            planner,
-            stage,
-            prefix,
-        };
-        builder.source(opened, &part)?;
-        let keyed_source = builder.stream.keyed.is_some();
-        for (number, step) in stage.steps.iter().enumerate() {
-            let at = root.join("steps").join(number);
-            let kind = step.kind().at(&at)?;
-            let word = step.kind_name();
-            (builder.at, builder.label) = (at.join(word), format!("step {} ({word})", number + 1));
-            builder.step(kind)?;
-        }
-        (builder.at, builder.label) = (root.join("sink"), "sink".into());
-        builder.finish(&root, keyed_source)
-    }
-
-    pub fn fail<T>(&self, fault: impl ToString) -> Planned<T> {
-        Err(Some(self.at.problem(fault)))
-    }
-
-    pub fn segment(&mut self) -> &mut Segment {
-        self.segments.last_mut().expect("a stage starts with a segment")
-    }
-
-    pub fn push(&mut self, op: Op) {
-        let step = StepPlan { label: self.label.clone(), op, remembered: None };
-        self.segment().steps.push(step);
-    }
-
-    pub fn input(&self) -> Planned<Columns> {
-        Ok(self.stream.typed().at(&self.at)?)
-    }
-
-    fn source(&mut self, opened: Opened, part: &Part) -> Planned<()> {
-        let (source, at) = (&self.stage.source, self.at.clone());
-        self.check_api()?;
-        if let Some(dataset) = &source.publish_raw {
-            // The rows go on from the source, not from this dataset.
-            let provenance = self.stream.provenance.clone();
-            self.publish(dataset, &at.join("publishRaw"))?;
-            self.stream.provenance = provenance;
-        }
-        if let Some(raw) = &part.through {
-            self.segments.push(Segment::new(self.prefix.clone(), self.planner.dataset_input(raw, 0, part.from)));
-        }
-        let columns = opened.decoding.as_ref().map_or(self.stream.columns.clone(), |decoding| decoding.columns.clone());
-        (self.stream.columns, self.stream.format) = (columns, Format::Json);
-        let key = match &opened.key[..] {
-            [] => Vec::new(),
-            names => self.stream.typed().at(&at.join("key"))?.find_all(names).at(&at.join("key"))?,
-        };
-        if let Some(decoding) = opened.decoding {
-            self.stream.roots = decoded(&self.stream.roots, &decoding);
-            self.push(Op::Decode(super::Decoding { key: key.clone(), ..decoding }));
-        }
-        if source.deleted_column.is_some() && key.is_empty() {
-            return Err(Some(at.join("deletedColumn").problem("a deletion needs source.key")));
-        }
-        if let Some(columns) = &self.stream.columns
-            && let Some(column) = deleted_column(source, columns, &at)?
-        {
-            self.push(Op::MarkDeleted(column));
-        }
-        self.time(opened.time.as_ref())?;
-        if key.is_empty() { Ok(()) } else { self.upsert(key, source.snapshot) }
-    }
-
-    fn step(&mut self, kind: StepKind) -> Planned<()> {
-        match kind {
-            StepKind::Sql(query) => self.sql(query),
-            StepKind::Flatten if self.stream.columns.is_some() => {
-                self.fail("these rows have types already; take nested fields out with a sql step, as `a.b AS a_b`")
-            }
-            StepKind::Flatten => {
-                self.stream.roots = super::protection::flattened(&self.stream.roots);
-                self.row_op(Op::Row(RowOp::Flatten), "flatten", false)
-            }
-            StepKind::Expect(condition) => {
-                let input = self.input()?;
-                let volatile = Expect::new(condition, &input, &self.clock).at(&self.at)?.is_volatile();
-                self.row_op(Op::Row(RowOp::Expect { input, condition: condition.into() }), condition, volatile)
-            }
-            StepKind::Publish(dataset) => self.publish(dataset, &self.at.clone()),
-            StepKind::Nearby(spec) => self.nearby(spec),
-            StepKind::Http(spec) => self.http(spec),
-            StepKind::Exec(spec) => self.exec(spec),
-            StepKind::Dedupe(spec) => self.dedupe(spec),
-            StepKind::Aggregate(spec) => self.aggregate(spec),
-            StepKind::Over(spec) => self.over(spec),
-            StepKind::Join(spec) => self.join(spec),
-        }
-    }
-
-    /// Adds a row-by-row operation, after the stream has taken its output's shape. One that is `fickle` may answer
-    /// differently for the same row later.
-    pub fn row_op(&mut self, op: Op, text: &str, fickle: bool) -> Planned<()> {
-        self.push(op);
-        let Some(keyed) = &mut self.stream.keyed else { return Ok(()) };
-        keyed.lineage = format!("{}; {}", keyed.lineage, text.split_whitespace().collect::<Vec<_>>().join(" "));
-        if fickle { self.remember() } else { Ok(()) }
-    }
-
-    /// Gives the table, and the roots of its columns.
-    pub fn table(&mut self, name: &str) -> Planned<(TablePlan, Vec<Roots>)> {
-        let (table, stream) = self.planner.table(name, &self.at)?;
-        self.stream.provenance = self.stream.provenance.clone().max(stream.provenance);
-        self.stream.sources.extend(stream.sources);
-        if !self.segment().tables.contains(&table) {
-            self.segment().tables.push(table.clone());
-        }
-        Ok((table, stream.roots))
-    }
-
-    fn sql(&mut self, query: &str) -> Planned<()> {
-        let (input, named) = (self.input()?, sql::relations(query).at(&self.at)?);
-        let (mut tables, mut roots) = (BTreeMap::new(), BTreeMap::from([(sql::INPUT, self.stream.roots.clone())]));
-        for name in self.planner.spec.tables.iter().map(|table| &table.name) {
-            // A table that the query does not name is there only to be suggested, and may depend on this stage.
-            let used = named.contains(name).then(|| self.table(name)).transpose()?;
-            let none = Columns::new([]).at(&self.at)?;
-            let (columns, theirs) = used.map_or((none, Vec::new()), |(table, roots)| (table.columns, roots));
-            tables.insert(name.clone(), columns);
-            roots.insert(name, theirs);
-        }
-        let step = Sql::new(query, &input, &tables, &self.clock).at(&self.at)?;
-        let logical = sql::Scope::with_tables(&input, &tables, &self.clock).plan(query).at(&self.at)?;
-        self.stream.roots = sql::trace(&logical, &|table| roots.get(table).cloned().unwrap_or_default());
-        self.stream.reshape(step.output.clone(), |column| step.carries(column), &self.label);
-        let used = &self.segment().tables;
-        if !step.keeps_rows_unique(&|name| used.iter().filter(|t| t.name == name).flat_map(|t| t.key.clone()).collect())
-        {
-            self.stream.lose_key(&self.label);
-        }
-        self.row_op(Op::Row(RowOp::Sql { input, query: query.into() }), query, step.volatile || !step.tables.is_empty())
-    }
-
-    fn finish(mut self, root: &Path, keyed_source: bool) -> Planned<Built> {
-        let (name, partitions) = (&self.stage.name, self.planner.spec.partitions);
-        let (stages, overrides) = (&self.planner.spec.stages, self.planner.overrides);
-        let read = stages.iter().any(|stage| stage.reads_stage(name));
-        let printed = overrides.print.contains(name) || overrides.sinks_optional;
-        match &self.stage.sink {
-            Some(sink) => self.sink(sink)?,
-            None if read || printed || self.stage.writes().next().is_some() => {}
-            None => {
-                return Err(Some(root.problem("its rows go nowhere; give it a sink, or let another stage read it")));
-            }
-        }
-        self.print(name.clone());
-        // That all rows are in the driver's partition must not keep the next stage from spreading them.
-        self.stream.partitioned.take_if(|columns| columns.is_empty() && self.segments.len() == 1);
-        let carries = format!("{} {} {:?}", self.stream, self.stream.timed_by(), self.stream.partitioned);
-        let outlet = Outlet { prefix: self.prefix.clone(), carries };
-        let inlets = stages.iter().flat_map(|stage| stage.inlets(name).map(move |join| (&stage.name, join)));
-        for topic in inlets.map(|(stage, join)| outlet.to(stage, join)).collect::<BTreeSet<_>>() {
-            self.planner.add_topic(&topic, partitions, TopicKind::Link);
-            self.push(Op::Send(Link::new(topic, 0, None)));
-        }
-        let positions = format!("{}{name}.positions", self.planner.prefix);
-        self.planner.add_topic(&positions, 1, TopicKind::Positions);
-        let plan = StagePlan {
-            version: VERSION,
-            pipeline: self.planner.name.into(),
-            stage: name.clone(),
-            commit_interval: self.planner.spec.commit_interval,
-            dead_letters: self.planner.dead_letters(),
-            positions,
-            runs: self.runs(),
-            sealing: None,
-            generation: self.stream.generation,
-            keyed_source,
-            rounds: self.planner.rounds,
-            // What is wrong with it is reported once, for the pipeline.
-            redrive: RedrivePlan::of(self.planner.spec, name).unwrap_or_default(),
-            segments: self.segments,
-            delivery: self.delivery,
-            output: self.stream.to_string(),
-        };
-        Ok(Built { plan, stream: self.stream, outlet })
-    }
+/// Times are in milliseconds.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RedrivePlan {
+    pub since: Option<i64>,
+    pub until: i64,
 }

@@ -1,11 +1,10 @@
 //! All that a zone's archiver needs to run.
 
 use serde::{Deserialize, Serialize};
-use tailrace_api::{DatasetContent, DatasetName, Path, Problem, Span, Tier, ZoneSpec};
+use tailrace_api::{DatasetName, Span, Tier};
 
-use super::{Topic, TopicKind, VERSION};
 use crate::names;
-use crate::schema::Columns;
+use crate::settings::DatasetContent;
 
 /// The table of a zone that records the runs which fill its datasets.
 pub const RUNS: &str = "_runs";
@@ -78,46 +77,4 @@ pub struct Notice {
 pub fn runs_content() -> DatasetContent {
     let key = ["pipeline", "stage", "id", "dataset"].map(String::from).into();
     DatasetContent { schema: Some(RUNS_SCHEMA.into()), key, ..DatasetContent::default() }
-}
-
-pub fn check_zone(spec: &ZoneSpec) -> Result<(), Problem> {
-    for (index, rules) in spec.datasets.iter().enumerate() {
-        let (Some(schema), at) = (&rules.schema, Path::spec().join("datasets").join(index)) else { continue };
-        let columns: Columns = schema.parse().map_err(|fault| at.join("schema").problem(fault))?;
-        columns.find_all(&rules.protected).map_err(|fault| at.join("protected").problem(fault))?;
-    }
-    spec.check()
-}
-
-impl ZonePlan {
-    /// A zone without a spec keeps its rows for ever.
-    pub fn new(namespace: &str, zone: &str, spec: Option<&ZoneSpec>, mut tables: Vec<ArchivePlan>) -> Self {
-        let (runs, retention) = (names::runs_topic(namespace, zone), spec.and_then(ZoneSpec::keeps));
-        tables.push(ArchivePlan {
-            name: RUNS.into(),
-            topic: runs.clone(),
-            content: runs_content(),
-            lineage: Vec::new(),
-        });
-        let within = |span: Span| retention.map_or(span, |retention| span.min(retention));
-        Self {
-            version: VERSION,
-            zone: zone.into(),
-            uid: None,
-            tier: spec.map_or(Tier::Distilled, |spec| spec.tier),
-            commit_interval: spec.map_or(Span::millis(10_000), |spec| spec.commit_interval),
-            retention,
-            history: within(spec.and_then(|spec| spec.history).unwrap_or(Span::days(30)).max(Span::millis(3_600_000))),
-            topic_retention: within(spec.and_then(|spec| spec.topic_retention).unwrap_or(Span::days(7))),
-            runs,
-            notices: names::notices_topic(namespace, zone),
-            tables,
-        }
-    }
-
-    /// Those that no pipeline may have made.
-    pub fn topics(&self) -> [Topic; 2] {
-        [(&self.runs, TopicKind::Dataset { retention: None }), (&self.notices, TopicKind::Positions)]
-            .map(|(name, kind)| Topic { name: name.clone(), partitions: 1, kind })
-    }
 }

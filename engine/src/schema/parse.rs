@@ -1,35 +1,20 @@
 //! Reads SQL column definitions. Any word can name a column here, `timestamp` and `key` included.
 
-use std::{iter::Peekable, str::FromStr, vec::IntoIter};
+use std::iter::Peekable;
+use std::str::FromStr;
+use std::vec::IntoIter;
 
 use arrow::datatypes::{DataType, Field, TimeUnit};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use tailrace_api::did_you_mean;
 
+use super::types::simple_types;
 use super::{Columns, list, map, timestamp};
 use crate::{Error, Result};
 
 /// Arrow's IPC reader refuses schemas that nest much deeper.
 const DEEPEST: usize = 32;
-
-/// Each type without parameters, under its own name and its synonyms.
-pub(super) fn simple_types() -> [(&'static [&'static str], DataType); 12] {
-    [
-        (&["BOOLEAN", "BOOL"], DataType::Boolean),
-        (&["TINYINT"], DataType::Int8),
-        (&["SMALLINT"], DataType::Int16),
-        (&["INT", "INTEGER"], DataType::Int32),
-        (&["BIGINT"], DataType::Int64),
-        (&["REAL", "FLOAT"], DataType::Float32),
-        (&["DOUBLE"], DataType::Float64),
-        (&["VARCHAR", "TEXT", "STRING", "CHAR"], DataType::Utf8),
-        (&["BYTEA", "BINARY"], DataType::Binary),
-        (&["DATE"], DataType::Date32),
-        (&["TIME"], DataType::Time64(TimeUnit::Microsecond)),
-        (&["TIMESTAMP", "TIMESTAMPTZ", "DATETIME"], timestamp()),
-    ]
-}
 
 impl FromStr for Columns {
     type Err = Error;

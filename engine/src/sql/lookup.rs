@@ -8,11 +8,11 @@ use datafusion::common::{DFSchema, NullEquality};
 use datafusion::logical_expr::{Expr, ExprSchemable, Join, JoinType, LogicalPlan};
 use foldhash::HashMap;
 
-use super::node::scanned;
-use super::{INPUT, Node, Physical, Traced, column_of, evaluate_all, physical, physicals, test, true_rows};
+use super::evaluate::{Physical, column_of, evaluate_all, physical, physicals, test, true_rows};
+use super::scope::INPUT;
+use super::traced::{RowQuery, Traced, isolate, scanned};
 use crate::codec::Codec;
 use crate::rows::{take, unnamed};
-use crate::step::isolate;
 use crate::table::{Place, Seen, gather};
 use crate::{Result, Table, Tables};
 
@@ -38,7 +38,7 @@ pub struct Lookup {
     nulls_match: bool,
     table: String,
     /// What the query does to the table before the join.
-    table_side: Node,
+    table_side: Box<dyn RowQuery>,
     table_types: Vec<DataType>,
     table_keys: Vec<Physical>,
     /// The columns of `table_side` that are compared as they are.
@@ -54,7 +54,10 @@ type Pair = (u32, Option<Place>);
 
 impl Lookup {
     /// Gives the side of the join that reads the stream, and the look-up for the other.
-    pub fn new(join: &Join) -> Result<(&LogicalPlan, Self)> {
+    pub fn new<'a>(
+        join: &'a Join,
+        compile: &dyn Fn(&LogicalPlan) -> Result<Box<dyn RowQuery>>,
+    ) -> Result<(&'a LogicalPlan, Self)> {
         let stream_first = scanned(&join.left)?.contains(INPUT);
         let (stream, table) = if stream_first { (&join.left, &join.right) } else { (&join.right, &join.left) };
         let names = scanned(table)?;
@@ -92,7 +95,7 @@ impl Lookup {
             condition: join.filter.as_ref().map(|condition| physical(condition, &both)).transpose()?,
             nulls_match: join.null_equality == NullEquality::NullEqualsNull,
             table: name,
-            table_side: Node::new(table)?,
+            table_side: compile(table)?,
             table_types: table.schema().fields().iter().map(|field| field.data_type().clone()).collect(),
             compared: table_keys
                 .iter()

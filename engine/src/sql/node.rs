@@ -4,32 +4,17 @@ use std::collections::BTreeSet;
 
 use arrow::array::RecordBatch;
 use arrow::compute::concat_batches;
-use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::LogicalPlan;
 
+use super::evaluate::{Physical, column_of, evaluate_all, physical, physicals, test, true_rows};
 use super::lookup::Lookup;
+use super::scope::INPUT;
+use super::traced::{RowQuery, Traced, scanned};
 use super::unnest::Unnest;
-use super::{INPUT, Physical, column_of, evaluate_all, physical, physicals, test, true_rows};
-use crate::rows::{take, unnamed};
+use crate::rows::unnamed;
 use crate::schema::Columns;
 use crate::{Result, Tables};
-
-/// Rows, each with the position of its input row. Those ascend.
-pub struct Traced {
-    pub batch: RecordBatch,
-    pub from: Vec<u32>,
-}
-
-impl Traced {
-    pub fn unchanged(batch: RecordBatch) -> Self {
-        Self { from: (0..batch.num_rows() as u32).collect(), batch }
-    }
-
-    pub fn take(&self, positions: &[u32]) -> Result<Self> {
-        let from = positions.iter().map(|&row| self.from[row as usize]).collect();
-        Ok(Self { batch: take(&self.batch, positions)?, from })
-    }
-}
 
 pub enum Node {
     Scan(Option<Vec<usize>>),
@@ -38,18 +23,6 @@ pub enum Node {
     Unnest(Box<Node>, Unnest),
     Lookup(Box<Node>, Box<Lookup>),
     Union(Vec<Node>, Columns),
-}
-
-/// The names of the tables that a plan reads, `input` among them.
-pub fn scanned(plan: &LogicalPlan) -> Result<BTreeSet<String>> {
-    let mut names = BTreeSet::new();
-    plan.apply(|node| {
-        if let LogicalPlan::TableScan(scan) = node {
-            names.insert(scan.table_name.table().to_owned());
-        }
-        Ok(TreeNodeRecursion::Continue)
-    })?;
-    Ok(names)
 }
 
 impl Node {
@@ -95,7 +68,7 @@ impl Node {
             },
             LogicalPlan::Unnest(unnest) => Self::Unnest(child(&unnest.input)?, Unnest::new(unnest)?),
             LogicalPlan::Join(join) => {
-                let (stream, lookup) = Lookup::new(join)?;
+                let (stream, lookup) = Lookup::new(join, &|table| Ok(child(table)?))?;
                 Self::Lookup(child(stream)?, Box::new(lookup))
             }
             LogicalPlan::Union(union) => {
@@ -112,7 +85,23 @@ impl Node {
         })
     }
 
-    pub fn run(&self, batch: &RecordBatch, tables: &Tables) -> Result<Traced> {
+    /// Brings the indexes of its look-ups up to date. Gives the reasons for which table rows were left out.
+    pub fn refresh(&mut self, tables: &Tables, left_out: &mut Vec<String>) -> Result<()> {
+        match self {
+            Self::Scan(_) => Ok(()),
+            Self::Project { input, .. } | Self::Filter { input, .. } | Self::Unnest(input, _) => {
+                input.refresh(tables, left_out)
+            }
+            Self::Lookup(input, lookup) => {
+                input.refresh(tables, left_out).and_then(|()| lookup.refresh(tables, left_out))
+            }
+            Self::Union(branches, _) => branches.iter_mut().try_for_each(|branch| branch.refresh(tables, left_out)),
+        }
+    }
+}
+
+impl RowQuery for Node {
+    fn run(&self, batch: &RecordBatch, tables: &Tables) -> Result<Traced> {
         match self {
             Self::Scan(None) => Ok(Traced::unchanged(batch.clone())),
             Self::Scan(Some(columns)) => Ok(Traced::unchanged(batch.project(columns)?)),
@@ -140,22 +129,7 @@ impl Node {
         }
     }
 
-    /// Brings the indexes of its look-ups up to date. Gives the reasons for which table rows were left out.
-    pub fn refresh(&mut self, tables: &Tables, left_out: &mut Vec<String>) -> Result<()> {
-        match self {
-            Self::Scan(_) => Ok(()),
-            Self::Project { input, .. } | Self::Filter { input, .. } | Self::Unnest(input, _) => {
-                input.refresh(tables, left_out)
-            }
-            Self::Lookup(input, lookup) => {
-                input.refresh(tables, left_out).and_then(|()| lookup.refresh(tables, left_out))
-            }
-            Self::Union(branches, _) => branches.iter_mut().try_for_each(|branch| branch.refresh(tables, left_out)),
-        }
-    }
-
-    /// The input column that an output column repeats unchanged.
-    pub fn source_of(&self, column: usize) -> Option<usize> {
+    fn source_of(&self, column: usize) -> Option<usize> {
         match self {
             Self::Scan(projection) => projection.as_ref().map_or(Some(column), |columns| columns.get(column).copied()),
             Self::Project { input, columns, .. } => input.source_of(columns[column]?),
@@ -166,8 +140,7 @@ impl Node {
         }
     }
 
-    /// Whether no input row gives more than one result. `key_of` gives a table's key.
-    pub fn keeps_rows_unique(&self, key_of: &dyn Fn(&str) -> Vec<usize>) -> bool {
+    fn keeps_rows_unique(&self, key_of: &dyn Fn(&str) -> Vec<usize>) -> bool {
         match self {
             Self::Scan(_) => true,
             Self::Project { input, .. } | Self::Filter { input, .. } => input.keeps_rows_unique(key_of),

@@ -4,13 +4,15 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, LazyLock};
 
 use arrow::datatypes::DataType;
-use datafusion::common::{Result, TableReference, config::ConfigOptions, plan_err};
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::{Result, TableReference, plan_err};
 use datafusion::execution::SessionStateDefaults as Defaults;
 use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
 use datafusion::logical_expr::{AggregateUDF, HigherOrderUDF, LogicalTableSource, ScalarUDF, TableSource, WindowUDF};
 use tailrace_api::did_you_mean;
 
-use super::{Clock, dialect};
+use super::clock::Clock;
+use super::dialect;
 use crate::schema::Columns;
 
 pub static CONFIG: LazyLock<Arc<ConfigOptions>> = LazyLock::new(|| {

@@ -6,7 +6,7 @@ use arrow::compute::{cast, take};
 use arrow::datatypes::DataType;
 use datafusion::logical_expr;
 
-use super::Traced;
+use super::traced::Traced;
 use crate::Result;
 use crate::rows::unnamed;
 

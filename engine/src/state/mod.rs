@@ -17,6 +17,9 @@ pub(crate) use timers::{Key, Sweep, Timers};
 pub type Emit<'a> = dyn FnMut(u8, Rows) -> Result<()> + 'a;
 
 /// The state of one step in one partition.
+///
+/// It must be deterministic: the same rows and watermarks, in the same order, give the same state. That is why a changelog
+/// need only hold what it was given.
 pub trait Operator: Send {
     /// `side` is 1 for the other stream of a join.
     fn push(&mut self, side: u8, rows: &Rows, watermark: i64) -> Result<Outcome>;

@@ -8,14 +8,14 @@ use datafusion::physical_expr::expressions::lit;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::Project;
 use super::late::Reach;
+use super::project::Project;
 use crate::codec::Codec;
 use crate::schema::Columns;
 use crate::sql::Scope;
 use crate::state::{Emit, Factory, Operator, Sweep, in_parts};
 use crate::time::{DAWN, END};
-use crate::{Clock, Outcome, Result, Rows, Tag};
+use crate::{Clock, Outcome, Result, Rows, Tag, settings};
 
 struct Setup {
     columns: Columns,
@@ -72,7 +72,7 @@ impl Setup {
 type Stretches = SmallVec<[Seen; 1]>;
 
 /// For how long after its time a row can be told from its repeats.
-pub fn reach(spec: &tailrace_api::Dedupe) -> Option<Reach> {
+pub fn reach(spec: &settings::Dedupe) -> Option<Reach> {
     spec.within.or(spec.idle_for).map(|span| Reach::Span((span.micros() - 1).max(0)))
 }
 
@@ -84,7 +84,7 @@ struct Dedupe {
 }
 
 /// The step that prepares the operator's input, and the operator.
-pub fn compile(spec: &tailrace_api::Dedupe, input: &Columns, clock: &Clock) -> Result<(Project, Factory)> {
+pub fn compile(spec: &settings::Dedupe, input: &Columns, clock: &Clock) -> Result<(Project, Factory)> {
     let by = input.find_all(&spec.by)?;
     let when = spec.when.as_ref().map_or(Ok(lit(true)), |when| Scope::new(input, clock).condition(when));
     let when = when.map_err(|error| format!("when: {error}"))?;

@@ -3,10 +3,11 @@
 use arrow::array::{AsArray, RecordBatch};
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 
-use super::{Mapped, Project, RowStep};
+use super::RowStep;
+use super::project::Project;
 use crate::rows::take;
 use crate::schema::Columns;
-use crate::sql::Scope;
+use crate::sql::{Mapped, Scope};
 use crate::{Cause, Clock, Result, Tables};
 
 pub struct Expect {

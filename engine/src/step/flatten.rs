@@ -1,15 +1,18 @@
 //! `flatten`: untyped records get snake_case names, and nested objects become fields of the top one.
 
-use std::{io::Write, ops::Range, sync::Arc};
+use std::io::Write;
+use std::ops::Range;
+use std::sync::Arc;
 
 use arrow::array::{AsArray, BinaryBuilder, RecordBatch};
 use foldhash::{HashMap, HashSet};
 use heck::ToSnakeCase;
 use jiter::{Jiter, JiterError, Peek};
 
-use super::{Mapped, RowStep};
-use crate::plan::DEEPEST_NESTING;
+use super::RowStep;
+use crate::limits::DEEPEST_NESTING;
 use crate::rows::unnamed;
+use crate::sql::Mapped;
 use crate::{Cause, Result, Tables};
 
 const MOST_NAMES_KEPT: usize = 10_000;

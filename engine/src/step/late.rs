@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::aggregate::Windowing;
+use super::window::Windowing;
+use crate::rows::Tag;
 use crate::time::{DAWN, show};
 use crate::{Cause, Outcome, Rejection, Result, Rows};
 
@@ -49,4 +50,12 @@ impl Reach {
 
 pub(crate) fn late(row: usize, time: i64, why: &str, watermark: i64) -> Rejection {
     Cause::Late.reject(row, format!("{} {why}; the watermark is {}", show(time), show(watermark)))
+}
+
+impl Windowing {
+    /// Why a row misses windows that its own partition had left open. That happens after the partition was idle.
+    pub fn overtaken(self, row: usize, tag: &Tag, watermark: i64) -> Option<Rejection> {
+        let (open_until, _) = self.ends(tag.time.max(tag.watermark)).filter(|_| tag.time < watermark)?;
+        Some(Reach::Window(self).judge(row, tag.time, watermark).filter(|_| open_until <= watermark)?.0)
+    }
 }

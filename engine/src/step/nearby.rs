@@ -8,14 +8,14 @@ use arrow::compute::take;
 use arrow::datatypes::{DataType, Float64Type};
 use datafusion::physical_expr::utils::collect_columns;
 
+use super::RowStep;
 use super::globe::{self, Globe, Point};
-use super::{Mapped, RowStep, isolate};
 use crate::codec::Codec;
 use crate::rows::{self, unnamed};
 use crate::schema::{Columns, convert, type_name};
-use crate::sql::{Physical, Scope, Traced, evaluate, evaluate_all, test, true_rows};
+use crate::sql::{Mapped, Physical, Scope, Traced, evaluate, evaluate_all, isolate, test, true_rows};
 use crate::table::{Place, Seen};
-use crate::{Clock, Result, Table, Tables};
+use crate::{Clock, Result, Table, Tables, settings};
 
 /// Rows are searched for so many at a time, because each may have many candidates.
 const ROWS_AT_ONCE: usize = 512;
@@ -43,7 +43,7 @@ struct Hit {
 }
 
 impl Nearby {
-    pub fn new(spec: &tailrace_api::Nearby, input: &Columns, table: &Columns, clock: &Clock) -> Result<Self> {
+    pub fn new(spec: &settings::Nearby, input: &Columns, table: &Columns, clock: &Clock) -> Result<Self> {
         let distance = Columns::new([("distance_m".into(), DataType::Float64)])?;
         let output = input.beside(table, &spec.table)?.beside(&distance, &spec.table)?;
         let degrees = |field: &str, texts: &[String], columns: &Columns| {

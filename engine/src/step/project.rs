@@ -5,10 +5,10 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use datafusion::physical_expr::expressions::Column;
 
-use super::{Mapped, RowStep, isolate};
+use super::RowStep;
 use crate::rows::unnamed;
 use crate::schema::Columns;
-use crate::sql::{Physical, Traced, evaluate_all};
+use crate::sql::{Mapped, Physical, Traced, evaluate_all, isolate};
 use crate::{Result, Tables};
 
 #[derive(Clone)]

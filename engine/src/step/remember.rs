@@ -8,9 +8,9 @@ use arrow::compute::take;
 use arrow::datatypes::UInt64Type;
 use foldhash::HashMap;
 
-use super::Mapped;
 use crate::codec::Codec;
 use crate::schema::Columns;
+use crate::sql::Mapped;
 use crate::state::{Changes, Emit, Factory, Operator, in_parts};
 use crate::{Outcome, Rejection, Result, Rows, Tag, stable};
 

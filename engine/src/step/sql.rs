@@ -10,9 +10,9 @@ use datafusion::optimizer::eliminate_cross_join::EliminateCrossJoin;
 use datafusion::optimizer::extract_equijoin_predicate::ExtractEquijoinPredicate;
 use datafusion::optimizer::optimize_projections::OptimizeProjections;
 
-use super::{Mapped, RowStep, isolate};
+use super::RowStep;
 use crate::schema::Columns;
-use crate::sql::{Node, Rule, Scope, Traced, is_volatile, optimize};
+use crate::sql::{Mapped, Node, RowQuery, Rule, Scope, Traced, is_volatile, isolate, optimize};
 use crate::{Clock, Result, Tables};
 
 pub struct Sql {

@@ -2,12 +2,11 @@
 
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::datatypes::{DataType, Float64Type, Int64Type, TimestampMicrosecondType};
-use tailrace_api::EventTime;
 
-use super::{Mapped, isolate};
 use crate::rows::unnamed;
 use crate::schema::{Columns, convert, timestamp, type_name};
-use crate::sql::{Expression, Scope, Traced, evaluate};
+use crate::settings::EventTime;
+use crate::sql::{Expression, Mapped, Scope, Traced, evaluate, isolate};
 use crate::time::{CALENDAR, DAWN, Lanes, Stamp, Units, from_epoch, show};
 use crate::{Cause, Clock, Outcome, Result, Rows, Tag};
 

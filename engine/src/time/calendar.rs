@@ -1,13 +1,26 @@
 //! Days, weeks and months as a time zone has them, so that a day may have 23 hours.
 
+mod by_name {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(zone: &super::Tz, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(zone.name())
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<super::Tz, D::Error> {
+        String::deserialize(from)?.parse().map_err(D::Error::custom)
+    }
+}
+
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, TimeDelta, TimeZone};
 use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
 use tailrace_api::Period;
 
+use super::bounds::DAY;
 use super::{DAWN, END};
 
-pub const DAY: i64 = 86_400_000_000;
 const HOUR: i64 = DAY / 24;
 /// The first Monday of 1970.
 const MONDAY: i64 = 4 * DAY;
@@ -119,18 +132,5 @@ impl Calendar {
     /// The ends of the first and of the last window that hold a time.
     pub fn ends(&self, time: i64) -> (i64, i64) {
         (self.bound(time, 1), self.bound(time, self.cells))
-    }
-}
-
-mod by_name {
-    use serde::de::Error;
-    use serde::{Deserialize, Deserializer, Serializer};
-
-    pub fn serialize<S: Serializer>(zone: &super::Tz, to: S) -> Result<S::Ok, S::Error> {
-        to.serialize_str(zone.name())
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<super::Tz, D::Error> {
-        String::deserialize(from)?.parse().map_err(D::Error::custom)
     }
 }

@@ -4,9 +4,9 @@
 //! only when the next row agrees, or when none follows.
 
 use serde::{Deserialize, Serialize};
-use tailrace_api::EventTime;
 
 use super::{DAWN, Progress};
+use crate::settings::EventTime;
 
 /// A row that is so far ahead of all before it needs a witness.
 const FAR: i64 = 60_000_000;
@@ -110,7 +110,8 @@ mod tests {
 
     /// The watermarks after these rows, at once and after a silence. All are seconds from now.
     fn watermarks(times: &[i64], silence: i64) -> [i64; 2] {
-        let (mut clock, settings) = (SourceClock::default(), EventTime::of("t"));
+        let settings = serde_json::from_str(r#"{"column": "t", "idleAfter": "1m"}"#).unwrap();
+        let mut clock = SourceClock::default();
         clock.hear(&settings, NOW);
         for time in times {
             clock.admit(NOW + time * SECOND, &settings, NOW);

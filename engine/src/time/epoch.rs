@@ -3,7 +3,7 @@
 use tailrace_api::TimeUnit::{self, Ms, Ns, S, Us};
 
 use super::CALENDAR;
-use super::calendar::DAY;
+use super::bounds::DAY;
 
 /// A number that would lie this close to 1970 is taken to count a longer unit.
 const NEAR: i64 = 90 * DAY;

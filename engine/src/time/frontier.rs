@@ -47,7 +47,10 @@ pub struct Lane {
     pub anew: bool,
 }
 
-/// The progress of all writers of one partition.
+/// How far all writers of one partition have come.
+///
+/// Each partition upstream writes its own watermarks among its rows. The reader's is the lowest of those that are not idle:
+/// with writers at 12:00 and 12:05, a row of 12:01 may still come.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Frontier {
     sides: BTreeMap<u8, Vec<Progress>>,

@@ -7,11 +7,11 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use tailrace_api::EventTime;
 
 use super::clock::SourceClock;
 use super::frontier::{lowest, voices};
 use super::{DAWN, END, Progress};
+use crate::settings::EventTime;
 
 /// More than partitions can be. It keeps a header that is not ours from taking the memory.
 const MOST_FORKS: usize = 1 << 16;

@@ -1,6 +1,8 @@
 //! SQL across the zones of a lake.
 
+mod answer;
 mod functions;
+mod lake;
 mod names;
 mod save;
 mod scan;
@@ -8,21 +10,18 @@ mod versions;
 
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
-use async_trait::async_trait;
 use datafusion::catalog::TableProvider;
-use datafusion::execution::SendableRecordBatchStream;
 use datafusion::execution::context::SQLOptions;
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::prelude::{DataFrame, Expr, SessionConfig, SessionContext};
-use futures::Stream;
-use tailrace_api::{DatasetName, did_you_mean};
+use tailrace_api::DatasetName;
 use tailrace_engine::dialect;
 use tailrace_engine::plan::{RUNS, runs_content};
 use tailrace_engine::protect::Keys;
 
-use crate::{Error, Mark, Result, Store, Table, invalid, layout};
+use crate::{Error, Result, Table, TableState, layout};
+pub use answer::{Answer, Rows, rows};
+pub use lake::Lake;
+use lake::{find, stores};
 pub use names::parse;
 use names::{Mention, Moment};
 pub use save::{promote, save};
@@ -31,81 +30,17 @@ use scan::{Part, Scan};
 /// What DataFusion puts before the name of a table that has no zone.
 const UNZONED: &str = "datafusion.public.";
 
-#[async_trait]
-pub trait Lake: Send + Sync {
-    /// Those that have tables.
-    async fn zones(&self) -> Result<Vec<String>>;
-    async fn zone(&self, name: &str) -> Result<Store>;
-}
-
-/// A lake with a folder for each zone.
-#[async_trait]
-impl Lake for Store {
-    async fn zones(&self) -> Result<Vec<String>> {
-        Ok(self.folders().await?.into_iter().filter(|name| !name.starts_with(['_', '.'])).collect())
-    }
-
-    async fn zone(&self, name: &str) -> Result<Store> {
-        Ok(self.within(name))
-    }
-}
-
-pub type Rows = SendableRecordBatchStream;
-
-pub fn rows(
-    schema: SchemaRef,
-    batches: impl Stream<Item = datafusion::error::Result<RecordBatch>> + Send + 'static,
-) -> Rows {
-    Box::pin(RecordBatchStreamAdapter::new(schema, batches))
-}
-
-pub struct Answer {
-    pub rows: Rows,
-    /// The datasets that it reads.
-    pub sources: Vec<String>,
-}
-
 /// All tables of a lake, in the order of their names.
-pub async fn tables(lake: &dyn Lake) -> Result<Vec<(DatasetName, i64, Mark)>> {
+pub async fn tables(lake: &dyn Lake) -> Result<Vec<(DatasetName, i64, TableState)>> {
     let mut found = Vec::new();
     for (zone, store) in stores(lake).await? {
         for name in store.folders().await?.into_iter().filter(|name| name != RUNS) {
             let table = Table::open(&store, &name).await?;
             let dataset = DatasetName { zone: zone.clone(), name };
-            found.extend(table.version.zip(table.live()).map(|(version, mark)| (dataset, version, mark.clone())));
+            found.extend(table.version.zip(table.live()).map(|(version, state)| (dataset, version, state.clone())));
         }
     }
     Ok(found)
-}
-
-/// Archivers that sleep are woken together.
-async fn stores(lake: &dyn Lake) -> Result<Vec<(String, Store)>> {
-    let open = async |zone: String| lake.zone(&zone).await.map(|store| (zone, store));
-    futures::future::try_join_all(lake.zones().await?.into_iter().map(open)).await
-}
-
-/// SQL has no hyphens in a bare name, so an underscore finds one too.
-fn choose(wanted: &str, known: Vec<String>, what: &str) -> Result<String> {
-    let alike = || known.iter().find(|name| name.replace('-', "_") == wanted);
-    match known.iter().find(|name| *name == wanted).or_else(alike) {
-        Some(name) => Ok(name.clone()),
-        None => {
-            invalid(format!("{what} {wanted:?}{}", did_you_mean(wanted, known.iter().filter(|name| *name != RUNS))))
-        }
-    }
-}
-
-/// The latest version of a table, under its real name.
-async fn find(lake: &dyn Lake, wanted: &DatasetName) -> Result<(DatasetName, Table)> {
-    let zone = choose(&wanted.zone, lake.zones().await?, "no zone with tables is called")?;
-    let store = lake.zone(&zone).await?;
-    let name = choose(&wanted.name, store.folders().await?, &format!("the zone {zone:?} has no table"))?;
-    let (table, dataset) = (Table::open(&store, &name).await?, DatasetName { zone, name });
-    if table.live().is_none() {
-        invalid(format!("{dataset} has no rows yet, or has expired"))
-    } else {
-        Ok((dataset, table))
-    }
 }
 
 async fn runs(lake: &dyn Lake) -> Result<Scan> {

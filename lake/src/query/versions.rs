@@ -19,7 +19,7 @@ use super::scan::{Part, Scan};
 use crate::files::File;
 use crate::merge::CHANGE_TYPE;
 use crate::table::Commit;
-use crate::{Error, Mark, Result, Table, invalid};
+use crate::{Error, Result, Table, TableState, invalid};
 
 /// The last version by a moment. One that comes `first` in a range is the first at or after it.
 async fn version(dataset: &DatasetName, table: &Table, moment: &Moment, first: bool) -> Result<i64> {
@@ -52,7 +52,7 @@ async fn at(dataset: &DatasetName, table: Table, moment: Option<Moment>) -> Resu
         Some(moment) => Table::load(table.store.clone(), Some(version(dataset, &table, &moment, false).await?)).await?,
         None => table,
     };
-    let columns = table.mark.as_ref().map(Mark::zoned_columns).transpose()?;
+    let columns = table.state.as_ref().map(TableState::zoned_columns).transpose()?;
     columns.map_or_else(|| invalid(format!("{dataset} has no version")), |columns| Ok((table, columns)))
 }
 
@@ -72,7 +72,7 @@ async fn commits(table: &Table, versions: Vec<i64>) -> Result<Vec<(i64, Commit)>
 /// A replay may give a column another type, which need not hold the earlier values.
 fn check_types(dataset: &DatasetName, commits: &[(i64, Commit)], last: &Columns) -> Result<()> {
     for (version, commit) in commits.iter().rev() {
-        let mut then = commit.mark.iter().flat_map(|mark| mark.columns.iter());
+        let mut then = commit.state.iter().flat_map(|state| state.columns.iter());
         if let Some((name, _)) = then.find(|then| last.iter().any(|now| now.0 == then.0 && now.1 != then.1)) {
             let (changed, next) = (version + 1, version + 2);
             return invalid(format!(
@@ -125,10 +125,10 @@ fn table_of(schema: &str, rows: Vec<Value>) -> Result<MemTable> {
 pub async fn history(table: &Table) -> Result<MemTable> {
     let [versions, _] = table.versions().await?;
     let row = |(version, commit): (i64, Commit)| {
-        let mark = commit.mark.as_ref();
-        let mut row = json!(mark.map(|mark| mark.counts).unwrap_or_default());
+        let state = commit.state.as_ref();
+        let mut row = json!(state.map(|state| state.counts).unwrap_or_default());
         (row["version"], row["time"]) = (version.into(), show(commit.time * 1000).into());
-        (row["rows"], row["generation"]) = (json!(mark.map(|m| m.rows)), json!(mark.map(|m| m.content.generation)));
+        (row["rows"], row["generation"]) = (json!(state.map(|m| m.rows)), json!(state.map(|m| m.content.generation)));
         row["operation"] = commit.operation.into();
         row
     };
@@ -137,15 +137,15 @@ pub async fn history(table: &Table) -> Result<MemTable> {
     table_of(schema, commits(table, versions).await?.into_iter().map(row).collect())
 }
 
-pub fn catalog(tables: &[(DatasetName, i64, Mark)]) -> Result<MemTable> {
+pub fn catalog(tables: &[(DatasetName, i64, TableState)]) -> Result<MemTable> {
     let sources = |name: &str| {
-        let mut said = tables.iter().map(|(.., mark)| sources_in(&mark.lineage, name));
+        let mut said = tables.iter().map(|(.., state)| sources_in(&state.lineage, name));
         said.find(|sources| !sources.is_empty()).unwrap_or_default()
     };
-    let row = |(dataset, version, mark): &(DatasetName, i64, Mark)| {
+    let row = |(dataset, version, state): &(DatasetName, i64, TableState)| {
         json!({
-            "dataset": dataset, "version": version, "rows": mark.rows, "schema": mark.columns, "key": mark.content.key,
-            "protected": mark.content.protected, "expires": mark.expires.map(|time| show(time * 1000)),
+            "dataset": dataset, "version": version, "rows": state.rows, "schema": state.columns, "key": state.content.key,
+            "protected": state.content.protected, "expires": state.expires.map(|time| show(time * 1000)),
             "lineage": lineage(&dataset.to_string(), &sources),
         })
     };

@@ -1,6 +1,6 @@
 //! Where a zone's files are: in a folder, on S3, or behind its archiver.
 
-mod door;
+pub mod protocol;
 mod remote;
 
 use std::io::Write;
@@ -18,7 +18,6 @@ use object_store::prefix::PrefixStore;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
 
 use crate::{Error, Result, invalid};
-pub use door::Door;
 
 #[derive(Clone, Debug)]
 pub struct Store {

@@ -1,4 +1,4 @@
-//! The client of an archiver's [`Door`](super::Door).
+//! The client of an archiver's [`FileServer`](crate::FileServer).
 
 use std::time::Duration;
 
@@ -13,7 +13,7 @@ use object_store::{
 use reqwest::{Client, Method, Response, StatusCode};
 use serde::de::DeserializeOwned;
 
-use super::door::{ABOUT, Ask, Listed};
+use super::protocol::{ABOUT, Ask, Listed};
 
 #[derive(Clone)]
 pub struct Remote {

@@ -1,7 +1,7 @@
 //! For how long a stage's input has waited, and what holds it up. No record is read for that: a record's age is the time
 //! since the first sample whose end lay beyond it.
 
-use super::sample::{Input, Sample};
+use super::sample::{Input, Sample, rounded};
 
 /// So many samples are kept for each input, spread over the time that it is behind.
 const MOST: usize = 64;
@@ -38,10 +38,10 @@ impl Backlog {
 /// Says where the time of an input's readers goes. `part` is their name, with the labels of their steps.
 pub fn holdup(input: &Input, (name, steps): &(String, Vec<String>)) -> String {
     let seconds = input.cost.zip(input.records).map(|(cost, records)| cost / records).filter(|each| each.is_finite());
-    let each = seconds.map_or(String::new(), |seconds| match super::rounded(seconds) {
+    let each = seconds.map_or(String::new(), |seconds| match rounded(seconds) {
         seconds @ 1.0.. => format!(", at {seconds} s a record"),
-        0.001.. => format!(", at {} ms a record", super::rounded(seconds * 1e3)),
-        _ => format!(", at {} µs a record", super::rounded(seconds * 1e6)),
+        0.001.. => format!(", at {} ms a record", rounded(seconds * 1e3)),
+        _ => format!(", at {} µs a record", rounded(seconds * 1e6)),
     });
     match input.slowest.and_then(|step| steps.get(usize::from(step))) {
         Some(step) => format!("most time goes into {step}{each}"),

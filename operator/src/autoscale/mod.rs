@@ -15,16 +15,14 @@ use parking_lot::Mutex;
 use tailrace_kafka::{Commits, Sampler};
 use tokio::time::MissedTickBehavior;
 
-use crate::board::{Key, Owner, SCALED};
 use crate::context::Context;
 use crate::fleet::{Fleet, Running};
+use crate::store::{Key, Owner, SCALED};
 pub use decide::{Decision, Situation, decide, patience};
-use record::Record;
+use record::{Record, SHOWN_EVERY};
 pub use sample::{Input, Partition, Sample};
 
 const EVERY: Duration = Duration::from_secs(1);
-/// Lag and rate go into status at most this often.
-const SHOWN_EVERY: Duration = Duration::from_secs(15);
 
 struct Autoscaler {
     cx: Arc<Context>,
@@ -53,7 +51,7 @@ pub(crate) async fn control(cx: Arc<Context>, fleet: Fleet) {
             autoscaler.follow(stage, &mut record, time);
             autoscaler.records.insert(stage.key.clone(), record);
         }
-        *autoscaler.cx.board.pulses.lock() =
+        *autoscaler.cx.store.pulses.lock() =
             autoscaler.records.iter().map(|(key, record)| (key.clone(), record.pulse)).collect();
     }
 }
@@ -70,17 +68,17 @@ impl Autoscaler {
     /// Gives the time that the ends are from.
     async fn measure(&mut self, sampler: &Arc<Mutex<Sampler>>, stages: &[Running]) -> (f64, i64) {
         let readings =
-            || stages.iter().flat_map(|stage| stage.brief.readings.iter().map(move |reading| (stage, reading)));
-        let positions = stages.iter().filter(|stage| stage.replicas > 0).map(|stage| &stage.brief.positions);
-        let journals = || stages.iter().flat_map(|stage| stage.brief.journals.iter().chain(&stage.brief.dead_letters));
-        let watermarks = stages.iter().flat_map(|stage| &stage.brief.watermarks).map(|(_, topic)| topic);
+            || stages.iter().flat_map(|stage| stage.info.readings.iter().map(move |reading| (stage, reading)));
+        let positions = stages.iter().filter(|stage| stage.replicas > 0).map(|stage| &stage.info.positions);
+        let journals = || stages.iter().flat_map(|stage| stage.info.journals.iter().chain(&stage.info.dead_letters));
+        let watermarks = stages.iter().flat_map(|stage| &stage.info.watermarks).map(|(_, topic)| topic);
         let topics = readings().map(|(_, (_, topic))| topic).chain(positions).chain(journals()).chain(watermarks);
         let topics: BTreeSet<String> = topics.cloned().collect();
         let ends = ask(sampler, move |sampler| {
             sampler.ends(&topics).inspect_err(|error| tracing::debug!("{error}")).unwrap_or_default()
         });
         let earlier = std::mem::replace(&mut self.ends, ends.await);
-        *self.cx.board.journals.lock() =
+        *self.cx.store.journals.lock() =
             journals().filter_map(|topic| Some((topic.clone(), *self.ends.get(topic)?.first()?))).collect();
         let time = (self.began.elapsed().as_secs_f64(), Timestamp::now().as_microsecond());
 
@@ -104,13 +102,13 @@ impl Autoscaler {
     }
 
     fn follow(&self, stage: &Running, record: &mut Record, time: (f64, i64)) {
-        record.observe(stage, self.ends.get(&stage.brief.positions));
-        let sample = Sample::new(time, &stage.brief.readings, &self.ends, &self.commits);
-        record.add(stage, sample.map(|sample| sample.hearing(&stage.brief.watermarks, &self.ends, &self.commits)));
-        if stage.brief.driver.is_some() {
-            record.pulse.rate = self.cx.board.intakes.lock().get(&stage.key).copied();
+        record.observe(stage, self.ends.get(&stage.info.positions));
+        let sample = Sample::new(time, &stage.info.readings, &self.ends, &self.commits);
+        record.add(stage, sample.map(|sample| sample.hearing(&stage.info.watermarks, &self.ends, &self.commits)));
+        if stage.info.driver.is_some() {
+            record.pulse.rate = self.cx.store.intakes.lock().get(&stage.key).copied();
         }
-        let decision = self.cx.board.update(&stage.key, |notes| {
+        let decision = self.cx.store.update(&stage.key, |notes| {
             let decision = record.decide(stage, notes);
             if let Some(Decision { replicas, reason }) = &decision {
                 notes.rescale(stage.replicas, *replicas, reason);
@@ -123,16 +121,16 @@ impl Autoscaler {
             decision
         });
         if let Some(Decision { replicas, reason }) = decision.flatten() {
-            let note = scaled(stage.brief.label, &stage.key.stage, stage.replicas, replicas, &reason);
-            let (cx, brief) = (self.cx.clone(), stage.brief.clone());
-            tokio::spawn(async move { cx.tell(&brief.owner, false, SCALED, &note).await });
+            let note = scaled(stage.info.label, &stage.key.stage, stage.replicas, replicas, &reason);
+            let (cx, info) = (self.cx.clone(), stage.info.clone());
+            tokio::spawn(async move { cx.tell(&info.owner, false, SCALED, &note).await });
         }
     }
 }
 
 /// For a controller: gives a sleeping stage the workers that it had.
 pub(crate) async fn wake<O: Owner>(cx: &Context, owner: &O, stage: &str, reason: &str) {
-    let woken = cx.board.notes(owner, stage, |notes| {
+    let woken = cx.store.notes(owner, stage, |notes| {
         let before = notes.last_scaling.as_ref().filter(|last| last.to == 0)?.from;
         notes.rescale(0, before, reason);
         Some(before)
@@ -148,9 +146,4 @@ fn scaled(label: &str, stage: &str, from: i32, to: i32, reason: &str) -> String 
         tailrace_api::ZONE_LABEL => format!("archiver: from {from} to {to} pods: {reason}"),
         _ => format!("stage {stage:?}: from {from} to {to} workers: {reason}"),
     }
-}
-
-/// To two digits, so that a steady load seldom changes the status.
-fn rounded(number: f64) -> f64 {
-    format!("{number:.1e}").parse().unwrap_or(number)
 }

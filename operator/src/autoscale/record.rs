@@ -1,11 +1,12 @@
 //! The samples of one stage, and what status and the metrics make of them.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::backlog::{Backlog, holdup};
-use super::{Decision, SHOWN_EVERY, Sample, Situation, decide, patience, rounded};
-use crate::board::{Notes, Pulse};
+use super::decide::{Decision, Situation, decide, patience};
+use super::sample::{Sample, rounded};
 use crate::fleet::Running;
+use crate::store::{Notes, Pulse};
 
 /// What is remembered of a stage.
 pub struct Record {
@@ -57,9 +58,8 @@ impl Record {
     /// A history has no gaps, so it starts anew after a sample that failed.
     pub fn add(&mut self, stage: &Running, sample: Option<Sample>) {
         let continues = sample.as_ref().zip(self.history.last()).is_some_and(|(new, last)| new.continues(last));
-        if self.readings != stage.brief.readings {
-            (self.readings, self.history, self.backlog) =
-                (stage.brief.readings.clone(), Vec::new(), Backlog::default());
+        if self.readings != stage.info.readings {
+            (self.readings, self.history, self.backlog) = (stage.info.readings.clone(), Vec::new(), Backlog::default());
         }
         self.history.retain(|_| continues);
         (self.pulse.lag, self.pulse.lag_seconds, self.pulse.rate) = (None, None, None);
@@ -68,7 +68,7 @@ impl Record {
         else {
             return;
         };
-        let kept = if stage.replicas == 0 { 0.0 } else { patience(&stage.brief.scaling) } + 10.0;
+        let kept = if stage.replicas == 0 { 0.0 } else { patience(&stage.info.scaling) } + 10.0;
         self.history.retain(|old| old.time > sample.time - kept);
         let (worst, seconds) = self.backlog.add(&sample);
         (self.worst, self.pulse.lag, self.pulse.lag_seconds) = (worst, Some(sample.lag()), Some(seconds));
@@ -78,18 +78,18 @@ impl Record {
 
     /// A start, a rebalance or one large file may take some seconds, however short `catchUp` is.
     pub fn is_behind(&self, stage: &Running) -> bool {
-        self.pulse.lag_seconds.is_some_and(|seconds| seconds > stage.brief.scaling.catch_up.0.as_secs_f64().max(15.0))
+        self.pulse.lag_seconds.is_some_and(|seconds| seconds > stage.info.scaling.catch_up.0.as_secs_f64().max(15.0))
     }
 
     fn why_behind(&self, stage: &Running) -> Option<String> {
-        let (input, part) = (self.history.last()?.inputs.get(self.worst)?, stage.brief.parts.get(self.worst)?);
+        let (input, part) = (self.history.last()?.inputs.get(self.worst)?, stage.info.parts.get(self.worst)?);
         let (lag, seconds) = (rounded(self.pulse.lag?).ceil(), rounded(self.pulse.lag_seconds?));
         let busy = input.partitions.iter().filter(|partition| partition.lag() > 0).count() as i32;
-        let bound = match stage.brief.scaling.max {
+        let bound = match stage.info.scaling.max {
             _ if stage.ready == 0 => {
                 return Some(format!("{lag} records wait, the oldest for {seconds} s; no pod is ready"));
             }
-            _ if stage.brief.driver.is_some() => "a stage with a driver has only one pod".into(),
+            _ if stage.info.driver.is_some() => "a stage with a driver has only one pod".into(),
             Some(max) if stage.replicas >= max => format!("scaling.max allows no more than {max} workers"),
             _ if stage.replicas >= busy => format!("more workers would not help, as they are in {busy} partitions"),
             _ => format!("it has {} workers", stage.replicas),
@@ -99,7 +99,7 @@ impl Record {
     }
 
     pub fn decide(&self, stage: &Running, notes: &mut Notes) -> Option<Decision> {
-        let (scaling, last) = (stage.brief.scaling, notes.last_scaling.as_ref());
+        let (scaling, last) = (stage.info.scaling, notes.last_scaling.as_ref());
         let carried_out = scaling.bound(last.map_or(1, |last| last.to)) == stage.replicas;
         notes.rescaling &= !(carried_out && stage.rolled_out);
         let situation = Situation {
@@ -110,7 +110,7 @@ impl Record {
             ready_for: self.ready.map(|since| since.elapsed().as_secs_f64()),
         };
         let at_work = stage.replicas == 0 || stage.ready > 0;
-        let free = carried_out && at_work && !stage.brief.held && stage.brief.driver.is_none();
+        let free = carried_out && at_work && !stage.info.held && stage.info.driver.is_none();
         decide(&situation, &self.history).filter(|_| free)
     }
 
@@ -120,7 +120,10 @@ impl Record {
         notes.lag = recent.last().map(|last| rounded(last.lag()).ceil() as i64);
         notes.lag_seconds = self.pulse.lag_seconds.map(|seconds| rounded(seconds) as i64);
         notes.behind = self.why_behind(stage).filter(|_| self.is_behind(stage));
-        notes.rate = if stage.brief.driver.is_some() { self.pulse.rate.map(rounded) } else { rate };
+        notes.rate = if stage.info.driver.is_some() { self.pulse.rate.map(rounded) } else { rate };
         self.shown = Instant::now();
     }
 }
+
+/// Lag and rate go into status at most this often.
+pub(super) const SHOWN_EVERY: Duration = Duration::from_secs(15);

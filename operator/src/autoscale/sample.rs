@@ -141,6 +141,11 @@ impl Sample {
     }
 }
 
+/// To two digits, so that a steady load seldom changes the status.
+pub(super) fn rounded(number: f64) -> f64 {
+    format!("{number:.1e}").parse().unwrap_or(number)
+}
+
 #[cfg(test)]
 mod tests {
     use tailrace_kafka::Commit;

@@ -12,7 +12,9 @@ use axum::{Json, Router};
 use serde_json::Value;
 use tailrace_kafka::{Cursor, Page};
 
-use crate::{Error, Office, Term, letters};
+use crate::error::{Error, Result};
+use crate::letters;
+use crate::term::{Office, Term};
 
 macro_rules! files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../console/", $name)))),*] };
@@ -81,7 +83,7 @@ fn leading(office: &Office) -> Result<Term, (StatusCode, String)> {
     office.term().ok_or((StatusCode::SERVICE_UNAVAILABLE, "this replica of the operator does not lead".into()))
 }
 
-fn answer<T>(result: crate::Result<T>) -> Answer<T> {
+fn answer<T>(result: Result<T>) -> Answer<T> {
     result.map(Json).map_err(|error| match error {
         Error::Kafka(tailrace_kafka::Error::NoTopic(_)) => (StatusCode::NOT_FOUND, error.to_string()),
         _ => (StatusCode::BAD_GATEWAY, error.to_string()),
@@ -96,8 +98,8 @@ async fn dead_letters(
     let own = fleet
         .stages(&cx)
         .into_iter()
-        .filter(|stage| (stage.brief.namespace(), stage.brief.name()) == (&namespace, &name));
-    match own.filter_map(|stage| stage.brief.dead_letters.clone()).next() {
+        .filter(|stage| (stage.info.namespace(), stage.info.name()) == (&namespace, &name));
+    match own.filter_map(|stage| stage.info.dead_letters.clone()).next() {
         Some(topic) => answer(letters::latest(&cx, &topic).await.map(Vec::from)),
         None => Ok(Json(Vec::new())),
     }
@@ -106,7 +108,7 @@ async fn dead_letters(
 /// For `tailrace tail`. It gives only what pipelines write, as it is stored.
 async fn messages(State(office): State<Office>, Json(cursor): Json<Cursor>) -> Answer<Page> {
     let Term { cx, fleet } = leading(&office)?;
-    let is_outlet = || fleet.stages(&cx).iter().any(|stage| stage.brief.outlet.as_ref() == Some(&cursor.topic));
+    let is_outlet = || fleet.stages(&cx).iter().any(|stage| stage.info.outlet.as_ref() == Some(&cursor.topic));
     if !cursor.topic.starts_with("tailrace.") && !is_outlet() {
         return Err((StatusCode::FORBIDDEN, format!("no pipeline writes the topic {}", cursor.topic)));
     }

@@ -6,20 +6,20 @@ use serde_json::{Value, json};
 use tailrace_api::{Pipeline, Source, Stage, Zone};
 use tailrace_engine::names::ARCHIVER;
 
-use crate::Term;
-use crate::board::{Board, Key};
-use crate::context::each;
+use crate::resource::each;
+use crate::store::{Key, StageStore};
+use crate::term::Term;
 
 pub fn of(Term { cx, .. }: &Term) -> Value {
     let resources = cx.resources.get();
     json!({
-        "pipelines": resources.map(|all| each(&all.pipelines, |one| pipeline(one, &cx.board))).unwrap_or_default(),
-        "zones": resources.map(|all| each(&all.zones, |one| zone(one, &cx.board))).unwrap_or_default(),
+        "pipelines": resources.map(|all| each(&all.pipelines, |one| pipeline(one, &cx.store))).unwrap_or_default(),
+        "zones": resources.map(|all| each(&all.zones, |one| zone(one, &cx.store))).unwrap_or_default(),
     })
 }
 
-fn live(board: &Board, key: &Key) -> Value {
-    let pulse = board.pulse(key);
+fn live(store: &StageStore, key: &Key) -> Value {
+    let pulse = store.pulse(key);
     json!({"lag": pulse.lag, "lagSeconds": pulse.lag_seconds, "rate": pulse.rate})
 }
 
@@ -28,9 +28,9 @@ fn source(source: &Source) -> Value {
     json!({"kind": source.kind_name(), "name": name.or(source.kafka.as_ref().map(|kafka| kafka.topic.clone()))})
 }
 
-fn stage(pipeline: &Pipeline, stage: &Stage, board: &Board) -> Value {
+fn stage(pipeline: &Pipeline, stage: &Stage, store: &StageStore) -> Value {
     let (key, statuses) = (Key::new(pipeline, &stage.name), pipeline.status.iter().flat_map(|status| &status.stages));
-    let looked_up = board.brief(&key).map(|brief| brief.tables.clone()).unwrap_or_default();
+    let looked_up = store.info(&key).map(|info| info.tables.clone()).unwrap_or_default();
     let tables = pipeline.spec.tables.iter().filter(|table| looked_up.contains(&table.name));
     let sink = stage.sink.as_ref().filter(|sink| sink.dataset.is_none());
     json!({
@@ -42,20 +42,20 @@ fn stage(pipeline: &Pipeline, stage: &Stage, board: &Board) -> Value {
         "writes": stage.writes().collect::<Vec<_>>(),
         "sink": sink.map(|sink| json!({"kind": sink.kind_name(), "name": sink.kafka.as_ref().map(|kafka| &kafka.topic)})),
         "status": statuses.into_iter().find(|status| status.name == stage.name),
-        "live": live(board, &key),
+        "live": live(store, &key),
     })
 }
 
-fn pipeline(pipeline: &Pipeline, board: &Board) -> Value {
+fn pipeline(pipeline: &Pipeline, store: &StageStore) -> Value {
     json!({
         "namespace": pipeline.namespace(),
         "name": pipeline.name_any(),
         "ready": pipeline.status.as_ref().and_then(|status| status.condition("Ready")),
-        "stages": pipeline.spec.stages.iter().map(|one| stage(pipeline, one, board)).collect::<Vec<_>>(),
+        "stages": pipeline.spec.stages.iter().map(|one| stage(pipeline, one, store)).collect::<Vec<_>>(),
     })
 }
 
-fn zone(zone: &Zone, board: &Board) -> Value {
+fn zone(zone: &Zone, store: &StageStore) -> Value {
     let status = zone.status.clone().unwrap_or_default();
     json!({
         "namespace": zone.namespace(),
@@ -64,6 +64,6 @@ fn zone(zone: &Zone, board: &Board) -> Value {
         "ready": status.conditions.first(),
         "datasets": status.datasets,
         "archiver": status.archiver,
-        "live": live(board, &Key::new(zone, ARCHIVER)),
+        "live": live(store, &Key::new(zone, ARCHIVER)),
     })
 }

@@ -8,9 +8,9 @@ use tailrace_api::{Pipeline, Scaling};
 use tailrace_engine::plan::StagePlan;
 
 use crate::context::Context;
-use crate::workload::owned::{self, owned};
-use crate::workload::{PLAN_ANNOTATION, PLAN_FILE, SCALING_ANNOTATION, pod_annotation, stage_of};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+use crate::labels::{PLAN_ANNOTATION, PLAN_FILE, SCALING_ANNOTATION, pod_annotation, stage_of};
+use crate::workload::owned;
 
 pub struct Children {
     pub deployments: Vec<Deployment>,
@@ -29,9 +29,9 @@ pub fn of_stage<'a, K: ResourceExt>(objects: &'a [K], stage: &str) -> Option<&'a
 impl Children {
     pub async fn list(cx: &Context, pipeline: &Pipeline) -> Result<Self> {
         let (deployments, services, plans, pods): (Vec<Deployment>, _, Vec<ConfigMap>, _) = futures::try_join!(
-            owned(cx, pipeline),
-            owned(cx, pipeline),
-            owned(cx, pipeline),
+            owned::owned(cx, pipeline),
+            owned::owned(cx, pipeline),
+            owned::owned(cx, pipeline),
             owned::pods(cx, pipeline)
         )?;
         let known = pipeline.status.iter().flat_map(|status| &status.stages);

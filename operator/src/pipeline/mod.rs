@@ -2,12 +2,12 @@
 
 mod children;
 mod objects;
+mod outcome;
 mod plans;
 mod rollout;
 mod stage;
 mod status;
 mod triggers;
-mod upgrade;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -22,18 +22,18 @@ use kube::runtime::{Controller, controller};
 use parking_lot::Mutex;
 use tailrace_api::{DatasetName, Pipeline, Zone};
 use tailrace_engine::names::digest;
-use tailrace_engine::plan::{self, broken_reader};
+use tailrace_engine::planner::{broken_reader, circle};
 
-use crate::board::Brief;
 use crate::catalog::{catalog, closes_circle};
 use crate::conditions::Verdict;
-use crate::context::{Context, Guarded, Resources, in_namespace, retry};
-use crate::workload::PIPELINE_LABEL;
-use crate::{Error, Result};
+use crate::context::{Context, retry};
+use crate::error::{Error, Result};
+use crate::labels::PIPELINE_LABEL;
+use crate::resource::{Guarded, Resources, in_namespace};
+use crate::store::StageInfo;
 use children::Children;
+use outcome::Outcome;
 use plans::{Planned, Plans};
-use rollout::Outcome;
-pub use upgrade::Turn;
 
 /// The zones and pipelines that a pipeline is planned against.
 #[derive(Clone)]
@@ -144,8 +144,12 @@ async fn reconcile(pipeline: &Guarded<Pipeline>, neighbours: &Neighbours, cx: &C
     let stages = planned.as_ref().ok().filter(|_| outcome.applied).map_or(&children.running, |plan| &plan.stages);
     for plan in stages {
         let held = pipeline.spec.suspend || outcome.is_draining();
-        cx.board.publish(pipeline, &plan.stage, Brief::of_stage(pipeline, plan, children.scaling(&plan.stage), held));
-        cx.board.notes(pipeline, &plan.stage, |notes| notes.generation = plan.generation);
+        cx.store.publish(
+            pipeline,
+            &plan.stage,
+            StageInfo::of_stage(pipeline, plan, children.scaling(&plan.stage), held),
+        );
+        cx.store.notes(pipeline, &plan.stage, |notes| notes.generation = plan.generation);
     }
     let settled = status::write(cx, pipeline, &planned, &outcome, &children).await?;
     if !stages.is_empty() {
@@ -169,7 +173,7 @@ impl Neighbours {
         accepted.extend(claimed.map(|claimed| (pipeline.uid().unwrap_or_default(), claimed)));
         let plan = self.plans.get(pipeline, &catalog, &children.running)?;
         if closes_circle(&plan, &others) {
-            return Err(vec![plan::circle()]);
+            return Err(vec![circle()]);
         }
         if let Some(problem) = broken_reader(&plan, &catalog, &others) {
             return Err(vec![problem]);

@@ -7,8 +7,10 @@ use tailrace_api::{Pipeline, Scaling, Stage, ZONE_LABEL};
 use tailrace_engine::names::{archiver, key_secret};
 use tailrace_engine::plan::StagePlan;
 
-use crate::workload::{Container, LINES_PORT, Workload, random_secret};
-use crate::{Config, Result};
+use crate::config::Config;
+use crate::error::Result;
+use crate::labels::LINES_PORT;
+use crate::workload::{Container, Workload, random_secret};
 
 pub struct StageObjects<'a> {
     pub plan: &'a StagePlan,

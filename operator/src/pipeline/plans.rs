@@ -6,7 +6,8 @@ use kube::ResourceExt;
 use parking_lot::Mutex;
 use tailrace_api::{Pipeline, Problem};
 use tailrace_engine::names::digest;
-use tailrace_engine::plan::{Catalog, Overrides, PipelinePlan, StagePlan, plan};
+use tailrace_engine::plan::{PipelinePlan, StagePlan};
+use tailrace_engine::planner::{Catalog, Overrides, plan};
 
 pub type Planned = Result<PipelinePlan, Vec<Problem>>;
 

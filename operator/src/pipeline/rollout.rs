@@ -8,36 +8,19 @@ use serde_json::json;
 use tailrace_api::Pipeline;
 use tailrace_engine::names::prefix;
 use tailrace_engine::plan::{PipelinePlan, StagePlan, interrupted, retiring_topics};
+use tailrace_engine::planner::refusal_by_topics;
 
 use super::children::{Children, of_stage};
 use super::objects::{StageObjects, scaling};
+use super::outcome::Outcome;
 use super::stage;
 use super::status::was_running;
+use crate::claim;
 use crate::conditions::Verdict;
 use crate::context::Context;
+use crate::error::Result;
+use crate::labels::{DRAIN_ANNOTATION, PLAN_ANNOTATION, pod_annotation, stage_of};
 use crate::workload::owned::prune;
-use crate::workload::{DRAIN_ANNOTATION, PLAN_ANNOTATION, pod_annotation, stage_of};
-use crate::{Result, claim};
-
-#[derive(Default)]
-pub struct Outcome {
-    /// Whether the Deployments now name the plan.
-    pub applied: bool,
-    /// What keeps the pipeline from being ready, whatever its pods say.
-    pub obstacle: Option<Verdict>,
-    /// Whether something is left to remove, or waits for its turn.
-    pub unfinished: bool,
-}
-
-impl Outcome {
-    pub fn is_draining(&self) -> bool {
-        self.obstacle.as_ref().is_some_and(|obstacle| obstacle.reason == "Draining")
-    }
-
-    pub fn held(obstacle: Verdict) -> Self {
-        Self { obstacle: Some(obstacle), ..Self::default() }
-    }
-}
 
 pub async fn roll_out(
     cx: &Context,
@@ -60,7 +43,8 @@ pub async fn roll_out(
         }
         let (plan, running) = (plan.clone(), children.running.clone());
         cx.kafka(move |kafka| {
-            kafka.refusal(&plan, &running)?.map_or_else(|| kafka.create(&plan.topics).map(Ok), |why| Ok(Err(why)))
+            refusal_by_topics(kafka, &plan, &running)?
+                .map_or_else(|| kafka.create(&plan.topics).map(Ok), |why| Ok(Err(why)))
         })
         .await
     };
@@ -95,9 +79,9 @@ pub async fn roll_out(
         .all(|pod| pod.annotations().get(PLAN_ANNOTATION).is_some_and(|plan| plans.contains(plan)));
     if !unfinished {
         prune(cx, &mut children.plans, &plans).await?;
-        let (prefix, plan) = (prefix(&pipeline.namespace().unwrap_or_default(), &plan.name), plan.clone());
+        let (prefix, kept) = (prefix(&pipeline.namespace().unwrap_or_default(), &plan.name), plan.footprint());
         unfinished = cx
-            .kafka(move |kafka| kafka.prune(&prefix, Some(&plan)))
+            .kafka(move |kafka| kafka.prune(&prefix, &kept))
             .await
             .inspect_err(|error| tracing::debug!("{error}"))
             .is_err();

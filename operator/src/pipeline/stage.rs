@@ -9,14 +9,15 @@ use tailrace_engine::plan::StagePlan;
 
 use super::children::{Children, of_stage};
 use super::objects::{StageObjects, scaling};
-use crate::Result;
 use crate::autoscale::wake;
 use crate::context::Context;
-use crate::workload::{SETTINGS_ANNOTATION, owned};
+use crate::error::Result;
+use crate::labels::SETTINGS_ANNOTATION;
+use crate::workload::owned;
 
 /// A stage starts with one pod, and then has what the autoscaler last decided.
 pub fn replicas(cx: &Context, pipeline: &Pipeline, plan: &StagePlan, scaling: Scaling) -> i32 {
-    let decided = cx.board.notes(pipeline, &plan.stage, |notes| notes.last_scaling.as_ref().map_or(1, |last| last.to));
+    let decided = cx.store.notes(pipeline, &plan.stage, |notes| notes.last_scaling.as_ref().map_or(1, |last| last.to));
     match (pipeline.spec.suspend, plan.is_driver()) {
         (true, _) => 0,
         (false, true) => 1,
@@ -39,7 +40,7 @@ fn fingerprint(wanted: &Deployment, stage: &StageObjects, children: &Children) -
 /// The Deployment, unless all is as it was written.
 fn pending(cx: &Context, pipeline: &Pipeline, stage: &StageObjects, children: &Children) -> Result<Option<Deployment>> {
     let wanted = deployment(cx, pipeline, stage)?;
-    let written = cx.board.notes(pipeline, &stage.plan.stage, |notes| notes.written.clone());
+    let written = cx.store.notes(pipeline, &stage.plan.stage, |notes| notes.written.clone());
     Ok((written != fingerprint(&wanted, stage, children)).then_some(wanted))
 }
 
@@ -67,7 +68,7 @@ pub async fn apply(cx: &Context, pipeline: &Pipeline, stage: &StageObjects<'_>, 
     }
     owned::apply(cx, pipeline, &wanted, &mut children.deployments).await?;
     let written = fingerprint(&wanted, stage, children);
-    cx.board.notes(pipeline, &stage.plan.stage, |notes| notes.written = written);
+    cx.store.notes(pipeline, &stage.plan.stage, |notes| notes.written = written);
     Ok(())
 }
 

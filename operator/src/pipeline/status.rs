@@ -3,17 +3,19 @@
 use k8s_openapi::api::apps::v1::Deployment;
 use kube::ResourceExt;
 use tailrace_api::{Pipeline, PipelineStatus, StageState, StageStatus, WrittenDataset};
-use tailrace_engine::plan::{BREAKS_READER, PipelinePlan};
+use tailrace_engine::plan::PipelinePlan;
+use tailrace_engine::planner::BREAKS_READER;
 
 use super::children::{Children, of_stage};
+use super::outcome::Outcome;
 use super::plans::Planned;
-use super::rollout::Outcome;
-use crate::Result;
-use crate::board::Notes;
 use crate::conditions::{Verdict, is_news};
 use crate::context::Context;
-use crate::fleet::{is_rolled_out, ready_replicas, replicas};
-use crate::workload::{LINES_PORT, PLAN_ANNOTATION, SERVICE_PORT, pod_annotation, stage_of, trouble};
+use crate::error::{Error, Result};
+use crate::labels::{LINES_PORT, PLAN_ANNOTATION, SERVICE_PORT, pod_annotation, stage_of};
+use crate::resource::{is_rolled_out, ready_replicas, replicas};
+use crate::store::Notes;
+use crate::workload::trouble;
 
 /// The reasons that are a normal part of a pipeline's life.
 const ORDINARY: [&str; 6] = ["Running", "Progressing", "Draining", "Waiting", "Suspended", "CleaningUp"];
@@ -33,7 +35,7 @@ pub fn writes(plan: &PipelinePlan) -> Vec<WrittenDataset> {
         .iter()
         .map(|(dataset, content)| WrittenDataset {
             dataset: dataset.clone(),
-            content: content.clone(),
+            content: content.into(),
             sources: plan.sources.get(dataset).into_iter().flatten().cloned().collect(),
         })
         .collect()
@@ -63,7 +65,7 @@ pub async fn write(
     let (before, generation) = (pipeline.status.clone().unwrap_or_default(), pipeline.metadata.generation);
     let was_ready = was_running(pipeline);
     let stages = children.deployments.iter().map(|deployment| {
-        let notes = cx.board.notes(pipeline, stage_of(deployment), |notes| notes.clone());
+        let notes = cx.store.notes(pipeline, stage_of(deployment), |notes| notes.clone());
         stage(deployment, children, notes, was_ready, pipeline.spec.suspend)
     });
     let mut stages: Vec<Stage> = stages.collect();
@@ -196,7 +198,7 @@ fn stage(deployment: &Deployment, children: &Children, notes: Notes, was_ready: 
 }
 
 /// For when the running plans cannot be read, such as those of a later release. No other condition is known then.
-pub async fn fail(cx: &Context, pipeline: &Pipeline, error: &crate::Error) -> Result<()> {
+pub async fn fail(cx: &Context, pipeline: &Pipeline, error: &Error) -> Result<()> {
     let (before, generation) = (pipeline.status.clone().unwrap_or_default(), pipeline.metadata.generation);
     let ready = Verdict::no(error.reason(), error).condition("Ready", generation, &before.conditions);
     let status = PipelineStatus { observed_generation: generation, conditions: vec![ready.clone()], ..before.clone() };

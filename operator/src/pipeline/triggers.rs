@@ -5,13 +5,13 @@ use kube::{Resource, ResourceExt};
 use tailrace_api::{Pipeline, TRIGGER_ANNOTATION};
 use tailrace_engine::plan::StagePlan;
 
-use crate::Result;
 use crate::context::Context;
+use crate::error::Result;
 
 pub async fn pass_on(cx: &Context, pipeline: &Pipeline, stages: &[StagePlan]) -> Result<()> {
     for (name, value) in pipeline.annotations() {
         let Some((TRIGGER_ANNOTATION, stage)) = name.split_once('/') else { continue };
-        if cx.board.notes(pipeline, stage, |notes| notes.triggered.as_ref() == Some(value)) {
+        if cx.store.notes(pipeline, stage, |notes| notes.triggered.as_ref() == Some(value)) {
             continue;
         }
         match stages.iter().find(|plan| plan.stage == stage).and_then(|plan| plan.runs.as_ref()?.triggers.clone()) {
@@ -29,7 +29,7 @@ pub async fn pass_on(cx: &Context, pipeline: &Pipeline, stages: &[StagePlan]) ->
                 cx.tell(&pipeline.object_ref(&()), true, "TriggerIgnored", &note).await;
             }
         }
-        cx.board.notes(pipeline, stage, |notes| notes.triggered = Some(value.clone()));
+        cx.store.notes(pipeline, stage, |notes| notes.triggered = Some(value.clone()));
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use tailrace_api::Checkup;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::timeout;
 
-use crate::workload::METRICS_PORT;
+use crate::labels::METRICS_PORT;
 
 const PATIENCE: Duration = Duration::from_secs(1);
 

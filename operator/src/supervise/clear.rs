@@ -9,10 +9,10 @@ use kube::api::ListParams;
 use tailrace_kafka::transactional_ids;
 
 use super::condition::{Life, Seen};
-use crate::Result;
-use crate::board::Brief;
 use crate::context::Context;
-use crate::workload::STAGE_LABEL;
+use crate::error::Result;
+use crate::labels::STAGE_LABEL;
+use crate::store::StageInfo;
 
 const LOOK: Duration = Duration::from_millis(50);
 /// By then the dead member's session has timed out.
@@ -21,9 +21,9 @@ const LONGEST: Duration = Duration::from_secs(12);
 const SUCCESSION: Duration = Duration::from_secs(5);
 
 /// From the API server, because to fence a live pod costs it a restore.
-async fn pods(cx: &Context, brief: &Brief, stage: &str) -> Result<Vec<Seen>> {
-    let selector = ListParams::default().labels(&format!("{}={},{STAGE_LABEL}={stage}", brief.label, brief.name()));
-    Ok(cx.api::<Pod>(brief.namespace()).list(&selector).await?.iter().map(Seen::of).collect())
+async fn pods(cx: &Context, info: &StageInfo, stage: &str) -> Result<Vec<Seen>> {
+    let selector = ListParams::default().labels(&format!("{}={},{STAGE_LABEL}={stage}", info.label, info.name()));
+    Ok(cx.api::<Pod>(info.namespace()).list(&selector).await?.iter().map(Seen::of).collect())
 }
 
 async fn fence(cx: &Context, ids: Vec<String>) -> Result<()> {
@@ -31,19 +31,19 @@ async fn fence(cx: &Context, ids: Vec<String>) -> Result<()> {
 }
 
 /// Fences the members whose pods are dead, and takes them out of their groups.
-pub async fn members(cx: &Context, brief: &Brief, stage: &str) -> Result<()> {
+pub async fn members(cx: &Context, info: &StageInfo, stage: &str) -> Result<()> {
     // A pod that was told to stop has committed and left by then.
     tokio::time::sleep(4 * LOOK).await;
-    try_join_all(brief.readings.iter().map(|(group, _)| clear_group(cx, brief, stage, group))).await.map(drop)
+    try_join_all(info.readings.iter().map(|(group, _)| clear_group(cx, info, stage, group))).await.map(drop)
 }
 
-async fn clear_group(cx: &Context, brief: &Brief, stage: &str, group: &str) -> Result<()> {
+async fn clear_group(cx: &Context, info: &StageInfo, stage: &str, group: &str) -> Result<()> {
     let (began, mut fenced) = (Instant::now(), BTreeSet::new());
     // Kubernetes shortens a long name. Other members are those of `tailrace run`.
-    let ours = &brief.name()[..brief.name().len().min(40)];
+    let ours = &info.name()[..info.name().len().min(40)];
     while began.elapsed() < LONGEST {
         let name = group.to_owned();
-        let (members, pods) = (cx.kafka(move |kafka| kafka.members(&name)).await?, pods(cx, brief, stage).await?);
+        let (members, pods) = (cx.kafka(move |kafka| kafka.members(&name)).await?, pods(cx, info, stage).await?);
         let is_dead =
             |member: &&String| member.starts_with(ours) && pods.iter().all(|pod| pod.name != **member || pod.is_dead());
         let dead: Vec<&String> = members.iter().filter(is_dead).collect();
@@ -54,7 +54,7 @@ async fn clear_group(cx: &Context, brief: &Brief, stage: &str, group: &str) -> R
         let succeeded = dead.len() < members.len();
         let removals = dead.into_iter().map(|member| {
             let ids = fenced.insert(member.clone()).then(|| transactional_ids(group, member));
-            let (group, topic, member) = (group.to_owned(), brief.positions.clone(), member.clone());
+            let (group, topic, member) = (group.to_owned(), info.positions.clone(), member.clone());
             async move {
                 let evict =
                     cx.kafka(move |kafka| if succeeded { kafka.evict(&group, &topic, &member) } else { Ok(()) });
@@ -68,14 +68,14 @@ async fn clear_group(cx: &Context, brief: &Brief, stage: &str, group: &str) -> R
 }
 
 /// Fences a pod that is being replaced. Its session may have timed out already, long before its transaction would.
-pub async fn replaced(cx: &Context, brief: &Brief, pod: &str) -> Result<()> {
-    fence(cx, brief.readings.iter().flat_map(|(group, _)| transactional_ids(group, pod)).collect()).await
+pub async fn replaced(cx: &Context, info: &StageInfo, pod: &str) -> Result<()> {
+    fence(cx, info.readings.iter().flat_map(|(group, _)| transactional_ids(group, pod)).collect()).await
 }
 
 /// Fences a driver that is gone and has no successor at work.
-pub async fn driver(cx: &Context, brief: &Brief, stage: &str) -> Result<()> {
-    let Some(id) = brief.driver.clone() else { return Ok(()) };
+pub async fn driver(cx: &Context, info: &StageInfo, stage: &str) -> Result<()> {
+    let Some(id) = info.driver.clone() else { return Ok(()) };
     tokio::time::sleep(SUCCESSION).await;
     let runs = |pod: &Seen| matches!(pod.life, Life::Ready | Life::Unready | Life::Lost) && !pod.is_dead();
-    if pods(cx, brief, stage).await?.iter().any(runs) { Ok(()) } else { fence(cx, vec![id]).await }
+    if pods(cx, info, stage).await?.iter().any(runs) { Ok(()) } else { fence(cx, vec![id]).await }
 }

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use super::checkup::Answer;
-use super::condition::{Cause, Failure, Life, Seen};
-use crate::board::Pulse;
+use super::condition::{Life, Seen};
+use crate::failure::{Cause, Failure};
+use crate::store::Pulse;
 
 const SECOND: Duration = Duration::from_secs(1);
 /// How long a symptom must last, after the kubelet has found the pod unready.

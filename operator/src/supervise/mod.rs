@@ -15,13 +15,13 @@ use kube::api::DeleteParams;
 use parking_lot::Mutex;
 use tokio::task::{AbortHandle, JoinSet};
 
-use crate::Result;
-use crate::board::Key;
 use crate::context::Context;
+use crate::error::Result;
+use crate::failure::{Cause, Failure};
 use crate::fleet::{Fleet, Running};
+use crate::store::Key;
 use checkup::Answer;
-pub use condition::{Cause, death};
-use condition::{Failure, Life, Seen};
+use condition::{Life, Seen};
 use judge::{Judge, Scene};
 
 const EVERY: Duration = Duration::from_millis(500);
@@ -73,7 +73,7 @@ async fn ask_unready(fleet: &Fleet, answers: &Answers) {
 async fn ask_drivers(cx: &Context, fleet: &Fleet) {
     loop {
         let (mut pods, stages) = (fleet.pods(Seen::of), fleet.stages(cx));
-        let asked = stages.into_iter().filter(|stage| stage.brief.driver.is_some()).filter_map(|stage| {
+        let asked = stages.into_iter().filter(|stage| stage.info.driver.is_some()).filter_map(|stage| {
             let address = pods.remove(&stage.place())?.into_iter().find(|pod| pod.life == Life::Ready)?.address?;
             Some(async move {
                 if let Answer::Said(checkup) = checkup::ask(&address).await? {
@@ -84,7 +84,7 @@ async fn ask_drivers(cx: &Context, fleet: &Fleet) {
             })
         });
         let intakes = join_all(asked).await;
-        *cx.board.intakes.lock() = intakes.into_iter().flatten().collect();
+        *cx.store.intakes.lock() = intakes.into_iter().flatten().collect();
         tokio::time::sleep(Duration::from_secs(3)).await;
     }
 }
@@ -100,7 +100,7 @@ async fn supervise(mut supervisor: Supervisor, fleet: &Fleet, answers: &Answers)
             supervisor.attend(&stage, &mut case, &pods.remove(&place).unwrap_or_default(), &answers);
             cases.insert(stage.key, case);
         }
-        supervisor.cx.board.sweep(|key| cases.contains_key(key));
+        supervisor.cx.store.sweep(|key| cases.contains_key(key));
         while supervisor.tasks.try_join_next().is_some() {}
         // Changes come in bursts.
         tokio::time::sleep(Duration::from_millis(20)).await;
@@ -109,7 +109,7 @@ async fn supervise(mut supervisor: Supervisor, fleet: &Fleet, answers: &Answers)
 
 impl Supervisor {
     fn attend(&mut self, stage: &Running, case: &mut Case, pods: &[Seen], answers: &BTreeMap<String, Answer>) {
-        let (now, pulse) = (Instant::now(), self.cx.board.pulse(&stage.key));
+        let (now, pulse) = (Instant::now(), self.cx.store.pulse(&stage.key));
         let scene = Scene { now, pods, answers, generation: stage.generation, rolled_out: stage.rolled_out, pulse };
         let verdict = case.judge.look(&scene);
         let ready = pods.iter().filter(|pod| pod.life == Life::Ready && pod.leaving.is_none()).count();
@@ -127,10 +127,10 @@ impl Supervisor {
             // One on a lost node would stay for ever, and hold up the stage's next edit.
             let lost = pods.iter().any(|seen| seen.name == pod && seen.life == Life::Lost);
             let how = DeleteParams { grace_period_seconds: lost.then_some(0), ..DeleteParams::default() };
-            let (cx, brief) = (self.cx.clone(), stage.brief.clone());
+            let (cx, info) = (self.cx.clone(), stage.info.clone());
             self.spawn(stage, async move {
-                cx.api::<Pod>(brief.namespace()).delete(&pod, &how).await?;
-                clear::replaced(&cx, &brief, &pod).await
+                cx.api::<Pod>(info.namespace()).delete(&pod, &how).await?;
+                clear::replaced(&cx, &info, &pod).await
             });
         }
         self.clear(stage, case, verdict.moved);
@@ -138,33 +138,33 @@ impl Supervisor {
         let mut said = unready
             .filter_map(|answer| if let Answer::Said(checkup) = answer { checkup.trouble.clone() } else { None });
         self.cx
-            .board
+            .store
             .update(&stage.key, |notes| (notes.trouble, notes.degraded) = (said.next(), case.judge.is_degraded(now)));
     }
 
     fn clear(&mut self, stage: &Running, case: &mut Case, moved: bool) {
-        let names = (self.cx.clone(), stage.brief.clone(), stage.key.stage.clone());
-        if moved && stage.brief.driver.is_some() {
-            let (cx, brief, name) = names.clone();
-            self.spawn(stage, async move { clear::driver(&cx, &brief, &name).await });
+        let names = (self.cx.clone(), stage.info.clone(), stage.key.stage.clone());
+        if moved && stage.info.driver.is_some() {
+            let (cx, info, name) = names.clone();
+            self.spawn(stage, async move { clear::driver(&cx, &info, &name).await });
         }
         case.uncleared |= moved;
         if case.uncleared && case.clearing.as_ref().is_none_or(AbortHandle::is_finished) {
-            let (cx, brief, name) = names;
-            let clearing = self.spawn(stage, async move { clear::members(&cx, &brief, &name).await });
+            let (cx, info, name) = names;
+            let clearing = self.spawn(stage, async move { clear::members(&cx, &info, &name).await });
             (case.clearing, case.uncleared) = (Some(clearing), false);
         }
     }
 
     fn record(&mut self, stage: &Running, pod: &str, Failure { cause, words }: Failure) {
-        let (cx, brief, cause) = (self.cx.clone(), stage.brief.clone(), cause.name());
+        let (cx, info, cause) = (self.cx.clone(), stage.info.clone(), cause.name());
         let note = format!("pod {pod}: {words}");
-        cx.board.update(&stage.key, |notes| {
+        cx.store.update(&stage.key, |notes| {
             *notes.restart_causes.entry(cause.clone()).or_default() += 1;
             (notes.last_failure, notes.rescaling) = (Some(words.clone()), false);
             notes.remember(&cause, &note);
         });
-        self.tasks.spawn(async move { cx.tell(&brief.owner, true, &cause, &note).await });
+        self.tasks.spawn(async move { cx.tell(&info.owner, true, &cause, &note).await });
     }
 
     /// Kafka's time-outs, and the next look, make up for work that fails.

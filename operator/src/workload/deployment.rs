@@ -4,11 +4,13 @@ use k8s_openapi::api::apps::v1::Deployment;
 use serde_json::{Value, json};
 use tailrace_api::PodSettings;
 
-use super::{
-    DRAIN_ANNOTATION, METRICS_PORT, PLAN_ANNOTATION, PLAN_FILE, RELEASE_ANNOTATION, SCALING_ANNOTATION, SERVICE_PORT,
-    SETTINGS_ANNOTATION, Workload, kafka_variables, release, typed,
+use super::{Workload, typed};
+use crate::error::Result;
+use crate::labels::{
+    CONTAINER, DRAIN_ANNOTATION, METRICS_PORT, PLAN_ANNOTATION, PLAN_FILE, RELEASE_ANNOTATION, SCALING_ANNOTATION,
+    SERVICE_PORT, SETTINGS_ANNOTATION,
 };
-use crate::Result;
+use crate::upgrade::{kafka_variables, release};
 
 const USER: u32 = 65532;
 /// Where an init container puts the binary and its libraries, for an image of the user's.
@@ -141,7 +143,7 @@ impl Workload<'_> {
             .as_ref()
             .map(|_| [format!("{TOOLS}/ld.so"), "--library-path".into(), TOOLS.into(), format!("{TOOLS}/tailrace")]);
         json!({
-            "name": super::CONTAINER,
+            "name": CONTAINER,
             "image": pod.image.as_ref().unwrap_or(&self.config.image),
             "imagePullPolicy": pod.image.is_none().then_some(&self.config.image_pull_policy),
             "command": command,

@@ -5,7 +5,6 @@ mod deployment;
 pub mod owned;
 pub mod trouble;
 
-use k8s_openapi::api::apps::v1::Deployment;
 use k8s_openapi::api::core::v1::{ConfigMap, Secret, Service};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
 use kube::ResourceExt;
@@ -13,30 +12,11 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tailrace_api::{PodSettings, Scaling};
 use tailrace_engine::names::{digest, shortened};
-use tailrace_kafka::Settings;
 
-use crate::board::Owner;
-use crate::{Config, Error, Result};
-
-pub const PIPELINE_LABEL: &str = "tailrace.dev/pipeline";
-pub const STAGE_LABEL: &str = "tailrace.dev/stage";
-/// On a pod: the ConfigMap of its plan.
-pub const PLAN_ANNOTATION: &str = "tailrace.dev/plan";
-/// On a pod: the topics that it drains, if it runs for nothing else.
-pub const DRAIN_ANNOTATION: &str = "tailrace.dev/drain";
-/// On a Deployment: the [`release`] that last applied it.
-pub const RELEASE_ANNOTATION: &str = "tailrace.dev/release";
-/// On a Deployment: the bounds that go with its plan, which hold while a later spec is refused.
-pub const SCALING_ANNOTATION: &str = "tailrace.dev/scaling";
-/// On a Deployment: [`Workload::settings`].
-pub const SETTINGS_ANNOTATION: &str = "tailrace.dev/settings";
-/// The name of our container, beside which a cluster may put others.
-pub const CONTAINER: &str = "tailrace";
-pub const PLAN_FILE: &str = "plan.json";
-pub const METRICS_PORT: u16 = 9090;
-pub const SERVICE_PORT: u16 = 8080;
-/// Its name where it does not speak HTTP.
-pub const LINES_PORT: &str = "tcp";
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::labels::{LINES_PORT, PLAN_FILE, SERVICE_PORT, STAGE_LABEL};
+use crate::store::Owner;
 
 pub struct Workload<'a> {
     config: &'a Config,
@@ -69,47 +49,8 @@ pub struct Container {
     pub scaling: Scaling,
 }
 
-/// How a pod is told to talk to Kafka.
-fn kafka_variables(kafka: &Settings) -> Vec<Value> {
-    let variables = [
-        ("TAILRACE_KAFKA", Some(kafka.bootstrap_servers.as_str())),
-        ("TAILRACE_KAFKA_TLS", kafka.tls.then_some("true")),
-        ("TAILRACE_KAFKA_SASL", kafka.sasl.as_deref()),
-        ("TAILRACE_KAFKA_COMPRESSION", kafka.compression.as_deref()),
-    ];
-    variables.into_iter().filter_map(|(name, value)| Some(json!({"name": name, "value": value?}))).collect()
-}
-
-/// Stands for all that the operator, and not the user, decides of a pod.
-pub fn release(
-    Config { kafka, kafka_secret, image, image_pull_policy, pod, scrape_annotations, .. }: &Config,
-) -> String {
-    digest(
-        json!([
-            env!("CARGO_PKG_VERSION"),
-            kafka_variables(kafka),
-            kafka_secret,
-            image,
-            image_pull_policy,
-            pod,
-            scrape_annotations
-        ])
-        .to_string(),
-    )
-}
-
 pub fn typed<K: DeserializeOwned>(object: Value) -> Result<K> {
     serde_json::from_value(object).map_err(Error::internal)
-}
-
-pub fn stage_of(object: &impl ResourceExt) -> &str {
-    object.labels().get(STAGE_LABEL).map_or("", String::as_str)
-}
-
-/// An annotation of the Deployment's pods.
-pub fn pod_annotation<'a>(deployment: &'a Deployment, name: &str) -> &'a str {
-    let annotations = deployment.spec.as_ref().and_then(|spec| spec.template.metadata.as_ref()?.annotations.as_ref());
-    annotations.and_then(|annotations| annotations.get(name)).map_or("", String::as_str)
 }
 
 /// A Secret with 256 random bits in each entry.

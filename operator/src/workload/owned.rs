@@ -6,9 +6,10 @@ use kube::ResourceExt;
 use kube::api::{DeleteParams, ListParams, Patch, PatchParams, PostParams};
 use serde::Serialize;
 
-use crate::board::Owner;
-use crate::context::{Context, MANAGER, Object};
-use crate::{Error, Result};
+use crate::context::{Context, MANAGER};
+use crate::error::{Error, Result};
+use crate::resource::Object;
+use crate::store::Owner;
 
 pub fn is_owned(object: &impl ResourceExt, owner: &impl Owner) -> bool {
     object.owner_references().iter().any(|found| Some(&found.uid) == owner.meta().uid.as_ref())

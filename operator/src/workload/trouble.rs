@@ -3,9 +3,9 @@
 use k8s_openapi::api::apps::v1::Deployment;
 use k8s_openapi::api::core::v1::{ContainerStatus, Pod};
 
-use crate::board::Notes;
-use crate::fleet::is_rolled_out;
-use crate::supervise::death;
+use crate::failure::death;
+use crate::resource::is_rolled_out;
+use crate::store::Notes;
 
 fn containers(pod: &Pod) -> impl Iterator<Item = &ContainerStatus> {
     pod.status

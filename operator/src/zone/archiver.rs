@@ -11,13 +11,14 @@ use tailrace_engine::plan::ZonePlan;
 
 use super::volume;
 use crate::autoscale::wake;
-use crate::board::Brief;
 use crate::conditions::Verdict;
+use crate::config::Config;
 use crate::context::Context;
-use crate::fleet::{is_rolled_out, replicas};
-use crate::workload::owned::{self, owned};
-use crate::workload::{Container, PLAN_ANNOTATION, Workload, pod_annotation, random_secret, trouble};
-use crate::{Config, Result};
+use crate::error::Result;
+use crate::labels::{PLAN_ANNOTATION, pod_annotation};
+use crate::resource::{is_rolled_out, replicas};
+use crate::store::StageInfo;
+use crate::workload::{Container, Workload, owned, random_secret, trouble};
 
 /// It sleeps after 30 seconds without work.
 const SCALING: Scaling = Scaling { min: 0, max: Some(1), catch_up: Span::millis(15_000) };
@@ -50,7 +51,8 @@ fn workload<'a>(config: &'a Config, zone: &Zone, plan: &ZonePlan) -> Workload<'a
 
 impl<'a> Archiver<'a> {
     pub async fn list(cx: &'a Context, zone: &'a Zone) -> Result<Self> {
-        let (deployments, services, plans) = futures::try_join!(owned(cx, zone), owned(cx, zone), owned(cx, zone))?;
+        let (deployments, services, plans) =
+            futures::try_join!(owned::owned(cx, zone), owned::owned(cx, zone), owned::owned(cx, zone))?;
         Ok(Self { cx, zone, deployments, services, plans })
     }
 
@@ -65,8 +67,8 @@ impl<'a> Archiver<'a> {
         } else if before.archiver.unwrap_or_default().woken_for.as_ref() != zone.annotations().get(WAKE_ANNOTATION) {
             wake(cx, zone, ARCHIVER, "its tables are asked for").await;
         }
-        cx.board.publish(zone, ARCHIVER, Brief::of_archiver(zone, plan, SCALING));
-        let notes = cx.board.notes(zone, ARCHIVER, |notes| notes.clone());
+        cx.store.publish(zone, ARCHIVER, StageInfo::of_archiver(zone, plan, SCALING));
+        let notes = cx.store.notes(zone, ARCHIVER, |notes| notes.clone());
         let count = SCALING.bound(notes.last_scaling.map_or(1, |last| last.to));
         if let Some(old) = old.filter(|old| patient && !edited && cx.turn.is_trial(old, &cx.config)) {
             let (api, patch) = (cx.api(&zone.namespace().unwrap_or_default()), json!({"spec": {"replicas": count}}));
@@ -76,7 +78,7 @@ impl<'a> Archiver<'a> {
         let wanted = workload.deployment(count)?;
         if notes.written != self.fingerprint(&wanted) {
             self.write(&workload, &wanted).await?;
-            cx.board.notes(zone, ARCHIVER, |notes| notes.written = self.fingerprint(&wanted));
+            cx.store.notes(zone, ARCHIVER, |notes| notes.written = self.fingerprint(&wanted));
         }
         Ok(true)
     }
@@ -105,7 +107,7 @@ impl<'a> Archiver<'a> {
 
     /// Its status, and what keeps the zone from being ready.
     pub async fn report(&self) -> Result<(ArchiverStatus, Option<Verdict>)> {
-        let (zone, notes) = (self.zone, self.cx.board.notes(self.zone, ARCHIVER, |notes| notes.clone()));
+        let (zone, notes) = (self.zone, self.cx.store.notes(self.zone, ARCHIVER, |notes| notes.clone()));
         let starting = self.deployments.first().filter(|deployment| !is_rolled_out(deployment) || notes.degraded);
         let trouble = match starting {
             Some(deployment) => trouble::of(deployment, owned::pods(self.cx, zone).await?.iter(), &notes),

@@ -7,9 +7,10 @@ use kube::ResourceExt;
 use tailrace_api::{CatalogEntry, DatasetName, Pipeline, Zone};
 use tailrace_engine::lineage::{lineage, own_lineage, sources_in};
 use tailrace_engine::names::dataset_topic;
-use tailrace_engine::plan::{ArchivePlan, Notice, misfit};
+use tailrace_engine::plan::{ArchivePlan, Notice};
+use tailrace_engine::planner::misfit;
 
-use crate::board::whole_seconds;
+use crate::store::whole_seconds;
 
 /// What is known of a zone's namespace.
 pub struct Reports<'a> {
@@ -53,13 +54,13 @@ impl Reports<'_> {
             // A writer may have been accepted before the archiver had told of the table.
             let prevails = |notice: &&Notice| {
                 entries.get(name).is_none_or(|entry| match notice.content.generation.cmp(&entry.content.generation) {
-                    Ordering::Equal => notice.saved || misfit(&notice.content, &entry.content).is_some(),
+                    Ordering::Equal => notice.saved || misfit(&notice.content, &(&entry.content).into()).is_some(),
                     order => notice.saved || order.is_gt(),
                 })
             };
             if let Some(Notice { content, saved, .. }) = notice.filter(prevails) {
                 let entry = entries.entry(name.clone()).or_default();
-                (entry.content, entry.saved) = (content.clone(), *saved);
+                (entry.content, entry.saved) = (content.into(), *saved);
             }
             if let Some(entry) = entries.get_mut(name) {
                 (entry.rows, entry.version) = notice.map(|notice| (notice.rows, notice.table_version)).unzip();
@@ -100,7 +101,7 @@ impl Reports<'_> {
             let (dataset, namespace) = (self.name(&entry.name), self.zone.namespace().unwrap_or_default());
             let is_stored = |name: &str| self.zones.iter().all(|zone| zone.name_any() != name || zone.spec.is_stored());
             let lineage = own_lineage(&dataset.to_string(), &|dataset| self.sources(dataset), &is_stored);
-            ArchivePlan::new(&namespace, &dataset, &entry.content, lineage)
+            ArchivePlan::new(&namespace, &dataset, &(&entry.content).into(), lineage)
         };
         entries.iter().filter(|entry| entry.topic.is_some()).map(table).collect()
     }

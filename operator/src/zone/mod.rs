@@ -15,12 +15,14 @@ use kube::ResourceExt;
 use kube::runtime::reflector::{ObjectRef, Store};
 use kube::runtime::{Controller, controller};
 use tailrace_api::{CatalogEntry, Pipeline, ZONE_LABEL, Zone, ZoneStatus};
-use tailrace_engine::names::ARCHIVER;
-use tailrace_engine::plan::{ZonePlan, check_zone};
+use tailrace_engine::names::{ARCHIVER, is_earlier};
+use tailrace_engine::plan::ZonePlan;
+use tailrace_engine::planner::check_zone;
 
 use crate::conditions::{Verdict, is_news};
-use crate::context::{Context, Guarded, in_namespace, retry};
-use crate::{Error, Result};
+use crate::context::{Context, retry};
+use crate::error::{Error, Result};
+use crate::resource::{Guarded, in_namespace};
 use archiver::Archiver;
 use entries::Reports;
 
@@ -64,7 +66,7 @@ async fn reconcile(
     }
     pipelines.wait_until_ready().await.map_err(Error::internal)?;
     let (namespace, zones, pipelines) = (zone.namespace().unwrap_or_default(), zones.state(), pipelines.state());
-    let notices = &*cx.board.notes(zone, ARCHIVER, |notes| notes.tables.clone());
+    let notices = &*cx.store.notes(zone, ARCHIVER, |notes| notes.tables.clone());
     let reports = Reports {
         zone,
         zones: in_namespace(&zones, &namespace),
@@ -125,7 +127,7 @@ async fn align_topics(cx: &Context, reports: &Reports<'_>, datasets: &[CatalogEn
         let existing = kafka.topics()?;
         datasets.into_iter().try_for_each(|(dataset, generation, topic)| {
             if generation > 0 {
-                kafka.retire(&namespace, &dataset, generation)?;
+                kafka.delete_where(|topic| is_earlier(topic, &namespace, &dataset, generation))?;
             }
             topic
                 .filter(|topic| existing.contains(topic))

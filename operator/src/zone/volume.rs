@@ -8,9 +8,9 @@ use serde_json::json;
 use tailrace_api::Zone;
 
 use crate::context::{Context, MANAGER};
+use crate::error::{Error, Result};
 use crate::workload::owned::is_owned;
 use crate::workload::{Workload, typed};
-use crate::{Error, Result};
 
 const TIER_LABEL: &str = "tailrace.dev/tier";
 

@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 
 use arrow::array::RecordBatch;
 use serde_json::{Value, json};
-use tailrace_api::{DatasetContent, Span};
+use tailrace_api::Span;
+use tailrace_e2e::pipeline;
 use tailrace_engine::plan::ArchivePlan;
+use tailrace_engine::settings::DatasetContent;
 use tailrace_lake::{Archive, Error, Store, Table, layout, now};
 
 use super::{assert_same, lines};
-use crate::{Desk, pipeline, zone};
+use crate::{Desk, zone};
 
 fn stage(source: &str) -> String {
     pipeline(&format!("  stages: [{{name: s, source: {{upload: {{}}, {source}}}, sink: {{dataset: z/t}}}}]"))

@@ -5,12 +5,13 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use tailrace_api::{DatasetContent, ZoneSpec};
-use tailrace_e2e::{equal, eventually, json_lines, run};
+use tailrace_api::ZoneSpec;
+use tailrace_e2e::{equal, eventually, expect_rows, json_lines, pipeline, run};
 use tailrace_engine::plan::{ArchivePlan, ZonePlan};
+use tailrace_engine::settings::DatasetContent;
 
 use super::chaos::{disturb, part};
-use super::{Deployment, Process, admin, create, expect_rows, produce, servers};
+use super::{Deployment, Process, admin, create, produce, servers};
 use crate::lake::{assert_same, cross_check, snapshots};
 
 /// Archivers as the pods run them. Two of the three have one name, so each takes the partitions from the other.
@@ -141,7 +142,7 @@ fn daily_reports_become_versions_while_the_process_is_killed() {
 fn a_lake_in_a_bucket_is_where_its_url_says() {
     let (desk, stage) =
         (crate::Desk::new(), "{name: a, source: {file: {path: n.json}, schema: n INT}, sink: {dataset: z/t}}");
-    desk.write("p.yaml", crate::pipeline(&format!("  stages: [{stage}]")) + &crate::zone("z", "{tier: Harmonized}"));
+    desk.write("p.yaml", pipeline(&format!("  stages: [{stage}]")) + &crate::zone("z", "{tier: Harmonized}"));
     desk.write("n.json", r#"{"n": 7}"#).tailrace("run -f p.yaml --lake s3://lake/odd~ü").ok();
     let script = "import boto3; print(*(o['Key'] for o in boto3.client('s3').list_objects(Bucket='lake', Prefix='odd')['Contents']))";
     let keys = run("python3", &["-c", script]);

@@ -120,7 +120,7 @@ fn a_restore_passes_over_what_lies_before_the_first_whole_snapshot() {
 #[test]
 fn a_worker_that_joins_makes_no_other_restore() {
     let mut deployment = Deployment::new("joining", &COUNT.replace("partitions: 1", "partitions: 4"));
-    deployment.variables.push(("RUST_LOG", "warn,tailrace_worker::run::member=debug".into()));
+    deployment.variables.push(("RUST_LOG", "warn,tailrace_runtime::member=debug".into()));
     create("joining-in", 4);
     let mut processes = Vec::new();
     for round in 1..=60 {

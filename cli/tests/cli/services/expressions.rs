@@ -2,10 +2,9 @@
 
 use fastrand::Rng;
 use serde_json::{Value, json};
-use tailrace_e2e::json_lines;
+use tailrace_e2e::{json_lines, seeds};
 
 use super::psql;
-use crate::properties::seeds;
 use crate::{Desk, pipeline};
 
 /// A form gives a type, and has a hole for each of its arguments: `$D` is a decimal, `$F` a float, `$T` a time, `$Y` a

@@ -9,7 +9,7 @@ use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 use serde_json::{Value, json};
 use tailrace_e2e::{equal, eventually, run};
 use tailrace_kafka::{Sampler, Settings};
-use tailrace_worker::log::{KafkaLog, Log};
+use tailrace_log::{KafkaLog, Log};
 
 use super::chaos::{disturb, part};
 use super::proxy::{Line, Proxy};

@@ -33,7 +33,9 @@ fn a_stage_or_pipeline_that_starts_over_does_not_double_its_table() {
     let deployment = filled("over");
     assert!(messages("tailrace.over.z.t").iter().all(|message| message["key"].is_null()), "a key that no column holds");
     deployment.expect_refusal(&COPY.replace("name: s", "name: renamed"), "undo the renaming");
-    eventually("its topics to go", || admin().prune(&deployment.internal(""), None).map_err(|error| error.to_string()));
+    eventually("its topics to go", || {
+        admin().prune(&deployment.internal(""), &Default::default()).map_err(|error| error.to_string())
+    });
     deployment.expect_refusal(COPY, "z/t has rows from an earlier pipeline");
 
     deployment.edit(&format!("{REPLAY}{COPY}"));

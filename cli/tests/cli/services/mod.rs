@@ -32,8 +32,8 @@ use std::collections::BTreeMap;
 use std::process::{Child, Stdio};
 
 use serde_json::Value;
+use tailrace_api::{Topic, TopicKind};
 use tailrace_e2e::{attempt, cells, equal, eventually, expect_rows, json, json_lines, run};
-use tailrace_engine::plan::{Topic, TopicKind};
 use tailrace_kafka::{Admin, Settings};
 
 use crate::{Desk, pipeline};

@@ -10,12 +10,12 @@ use super::{Deployment, Process, expect_rows, rows};
 
 const STAGE: &str = "  stages: [{name: take, source: {upload: {}, format: csv, schema: '_file TEXT, n INT NOT NULL'}, sink: {kafka: {topic: $-out}}}]";
 
-pub struct Door {
+pub struct Endpoint {
     address: String,
     token: String,
 }
 
-impl Door {
+impl Endpoint {
     fn open(deployment: &Deployment, lake: &str) -> (Process, Self) {
         deployment.desk.write("log", "");
         (deployment.start_with(&format!("--lake {lake}")), Self::find(deployment, lake))
@@ -69,8 +69,8 @@ impl Door {
 #[test]
 fn what_is_refused_leaves_nothing() {
     let deployment = Deployment::new("refused", STAGE);
-    let (_running, mut door) = Door::open(&deployment, "lake");
-    let accepted = door.post("a%20b.csv", "Idempotency-Key: a", "n\n1\nx\n");
+    let (_running, mut endpoint) = Endpoint::open(&deployment, "lake");
+    let accepted = endpoint.post("a%20b.csv", "Idempotency-Key: a", "n\n1\nx\n");
     assert_eq!(accepted, (200, json!({"file": "a b.csv", "records": 2, "dead_letters": 1, "repeated": false})));
     let refusals = [
         ("b", "Idempotency-Key: a", "n\n2\n".into(), 422, "was used for another upload"),
@@ -82,15 +82,15 @@ fn what_is_refused_leaves_nothing() {
         ("", "X: y", "n\n2\n".into(), 404, "POST /NAME"),
     ];
     for (name, header, body, status, words) in refusals {
-        let answer = door.post(name, header, &body);
+        let answer = endpoint.post(name, header, &body);
         assert!(answer.0 == status && answer.1["error"].as_str().unwrap().contains(words), "{answer:?}");
     }
-    assert_eq!(door.break_off(300 << 20), "HTTP/1.1 413");
-    assert_ne!(door.break_off(100), "HTTP/1.1 200");
-    let token = std::mem::replace(&mut door.token, "wrong".into());
-    assert_eq!(door.post("b", "X: y", "n\n2\n").0, 401);
-    door.token = token;
-    assert_eq!(door.post("last", "X: y", "n\n3\n").0, 200);
+    assert_eq!(endpoint.break_off(300 << 20), "HTTP/1.1 413");
+    assert_ne!(endpoint.break_off(100), "HTTP/1.1 200");
+    let token = std::mem::replace(&mut endpoint.token, "wrong".into());
+    assert_eq!(endpoint.post("b", "X: y", "n\n2\n").0, 401);
+    endpoint.token = token;
+    assert_eq!(endpoint.post("last", "X: y", "n\n3\n").0, 200);
     expect_rows(|| rows("refused-out"), &[json!({"_file": "a b.csv", "n": 1}), json!({"_file": "last", "n": 3})]);
 }
 
@@ -103,9 +103,9 @@ fn a_small_parquet_file_with_too_much_in_it_is_refused() {
         pq.write_table(pyarrow.table({'n': [1] * 300, 'text': ['x' * 1000000] * 300}), sys.argv[1], compression='zstd')";
     run("python3", &["-c", write, &path]);
     assert!(std::fs::metadata(&path).unwrap().len() < 1 << 20);
-    let (_running, door) = Door::open(&deployment, "lake");
-    door.post("wait", "X: y", "not Parquet");
-    let (status, answer) = door.send("a.parquet", "X: y", &path, "").unwrap();
+    let (_running, endpoint) = Endpoint::open(&deployment, "lake");
+    endpoint.post("wait", "X: y", "not Parquet");
+    let (status, answer) = endpoint.send("a.parquet", "X: y", &path, "").unwrap();
     assert!(status == 413 && answer["error"].as_str().unwrap().contains("256 MiB"), "{status} {answer}");
 }
 
@@ -113,28 +113,28 @@ fn a_small_parquet_file_with_too_much_in_it_is_refused() {
 fn an_upload_that_is_killed_halfway_is_repeated_without_a_duplicate() {
     let (deployment, body) =
         (Deployment::new("halfway", STAGE), (0..200_000).fold("n\n".to_owned(), |body, n| body + &format!("{n}\n")));
-    let (running, door) = Door::open(&deployment, "lake");
-    door.post("empty", "X: y", "n\n");
+    let (running, endpoint) = Endpoint::open(&deployment, "lake");
+    endpoint.post("empty", "X: y", "n\n");
     std::thread::scope(|scope| {
-        scope.spawn(|| door.attempt("big", "Idempotency-Key: big", &body));
+        scope.spawn(|| endpoint.attempt("big", "Idempotency-Key: big", &body));
         let written =
             || (0..4).any(|partition| super::admin().bounds("halfway-out", partition).is_ok_and(|(_, end)| end > 0));
         eventually("the first rows to reach the broker", || tailrace_e2e::equal(written(), true));
         running.signal("KILL");
     });
     drop(running);
-    let (_running, door) = Door::open(&deployment, "lake");
-    assert_eq!(door.post("big", "Idempotency-Key: big", &body).1["records"], 200_000);
-    assert_eq!(door.post("big", "Idempotency-Key: big", &body).1["repeated"], true);
+    let (_running, endpoint) = Endpoint::open(&deployment, "lake");
+    assert_eq!(endpoint.post("big", "Idempotency-Key: big", &body).1["records"], 200_000);
+    assert_eq!(endpoint.post("big", "Idempotency-Key: big", &body).1["repeated"], true);
     expect_rows(|| rows("halfway-out"), &(0..200_000).map(|n| json!({"_file": "big", "n": n})).collect::<Vec<_>>());
 }
 
 #[test]
 fn of_two_drivers_the_later_one_wins() {
     let deployment = Deployment::new("rivals", STAGE);
-    let (mut fenced, earlier) = Door::open(&deployment, "one");
+    let (mut fenced, earlier) = Endpoint::open(&deployment, "one");
     earlier.post("a", "Idempotency-Key: a", "n\n1\n");
-    let (_running, later) = Door::open(&deployment, "two");
+    let (_running, later) = Endpoint::open(&deployment, "two");
     assert_eq!(later.post("a", "Idempotency-Key: a", "n\n1\n").1["repeated"], true);
     assert_eq!(earlier.attempt("b", "X: y", "n\n2\n").unwrap().0, 503);
     assert_eq!(fenced.status(), Some(1));
@@ -146,9 +146,10 @@ fn of_two_drivers_the_later_one_wins() {
 #[test]
 fn a_form_and_a_packed_body_give_the_same_rows() {
     let deployment = Deployment::new("forms", STAGE);
-    let (_running, door) = Door::open(&deployment, "lake");
-    assert_eq!(door.post("plain", "X: y", "n\n1\n").0, 200);
-    let curl = format!("curl -sS --fail-with-body -H 'Authorization: Bearer {}' http://{}", door.token, door.address);
+    let (_running, endpoint) = Endpoint::open(&deployment, "lake");
+    assert_eq!(endpoint.post("plain", "X: y", "n\n1\n").0, 200);
+    let curl =
+        format!("curl -sS --fail-with-body -H 'Authorization: Bearer {}' http://{}", endpoint.token, endpoint.address);
     for command in [
         format!("{curl}/form -F note=x -F 'file=@-;filename=a.csv'"),
         format!("gzip | {curl}/packed -H 'Content-Encoding: gzip' --data-binary @-"),

@@ -10,7 +10,7 @@ use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, Union, cast, lit};
 use datafusion::sql::sqlparser::ast::{self, VisitMut};
 
-use super::{kind, map_expressions, replace};
+use super::exprs::{comparands, kind, map_expressions, replace};
 use crate::schema::Digits;
 
 /// A quotient has four digits more behind the point than its dividend. With these, it is as fine as a DOUBLE.
@@ -84,7 +84,7 @@ fn compared(expression: &mut Expr) -> Vec<&mut Expr> {
             call.params.args.iter_mut().step_by(2).filter(|_| has_default).collect()
         }
         Expr::ScalarFunction(call) => call.args.iter_mut().filter(|_| call.func.name().starts_with("array_")).collect(),
-        other => super::comparands(other),
+        other => comparands(other),
     }
 }
 

@@ -5,8 +5,8 @@ use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::{Distinct, Expr, ExprSchemable, LogicalPlan, Projection};
 
+use super::exprs::{comparands, replace, rewrite};
 use super::function::same_type;
-use super::{comparands, replace, rewrite};
 use crate::schema::floats::{as_key, has_floats};
 
 fn unify<'a>(parts: impl IntoIterator<Item = &'a mut Expr>, schema: &DFSchema) {

@@ -12,9 +12,11 @@ use datafusion::common::{Result, ScalarValue, exec_datafusion_err, exec_err};
 use datafusion::functions::datetime;
 use datafusion::logical_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF};
 
+use super::config::configure;
 use super::function::{Function, on_arrays};
-use crate::time::calendar::{self, DAY, Length};
-use crate::time::from_epoch;
+use crate::schema::listed;
+use crate::time::calendar::{self, Length};
+use crate::time::{DAY, from_epoch};
 
 type Compute = fn(&[ArrayRef]) -> Result<ArrayRef>;
 
@@ -41,7 +43,7 @@ fn instead(original: Arc<ScalarUDF>, place: usize, takes: fn(&DataType) -> bool,
 
 pub fn functions() -> Vec<Arc<ScalarUDF>> {
     let mut config = Default::default();
-    super::configure(&mut config);
+    configure(&mut config);
     let is_time = |kind: &DataType| matches!(kind, DataType::Timestamp(..));
     let is_text_or_time = |kind: &DataType| kind.is_string() || matches!(kind, DataType::Timestamp(..));
     vec![
@@ -99,7 +101,7 @@ fn truncate(arguments: &[ArrayRef]) -> Result<ArrayRef> {
         match lengths.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit)) {
             Some((_, length)) => Ok(calendar::floor(time, *length, &zone)),
             None => {
-                exec_err!("date_trunc has no unit {unit:?}; it has {}", crate::sql::list(lengths.map(|(name, _)| name)))
+                exec_err!("date_trunc has no unit {unit:?}; it has {}", listed(lengths.map(|(name, _)| name)))
             }
         }
     })

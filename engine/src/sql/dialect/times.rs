@@ -5,7 +5,7 @@ use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::{Expr, ExprSchemable, cast, lit, try_cast};
 
-use super::kind;
+use super::exprs::kind;
 
 fn coarser(kind: &DataType) -> Option<DataType> {
     match kind {

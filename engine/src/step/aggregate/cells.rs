@@ -1,7 +1,8 @@
 //! Aggregates from which a row can be taken back. The common ones cost only the rows that enter and leave; any other
 //! keeps its arguments and is computed anew.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, Int64Array};
 use arrow::datatypes::DataType;
@@ -9,42 +10,14 @@ use datafusion::logical_expr::EmitTo;
 use foldhash::HashMap;
 
 use super::calls::Call;
+use super::cell::{Cell, Move, count, grown};
+use super::setup::Setup;
 use super::slots::{Due, Store};
-use super::{Setup, median, sum};
+use super::{median, sum};
 use crate::codec::Codec;
 use crate::schema::convert;
 use crate::state::{Emit, in_parts};
 use crate::{Result, Rows, Tag};
-
-/// A row of the arguments, its group, and whether it leaves.
-pub type Move = (usize, usize, bool);
-
-/// One aggregate for all groups.
-pub trait Cell: Send {
-    fn apply(&mut self, arguments: &[ArrayRef], moves: &[Move]) -> Result<()>;
-    fn values(&mut self, call: &Call, groups: &[usize]) -> Result<ArrayRef>;
-    fn clear(&mut self, group: usize);
-}
-
-/// The state of a group, made if there is none.
-pub fn grown<T: Default>(groups: &mut Vec<T>, group: usize) -> &mut T {
-    if group >= groups.len() {
-        groups.resize_with(group + 1, T::default);
-    }
-    &mut groups[group]
-}
-
-/// Counts a value in or out of a multiset. Tells whether it changed: what is not there cannot leave.
-pub fn count<K: Ord>(counts: &mut BTreeMap<K, u32>, value: K, leaves: bool) -> bool {
-    use std::collections::btree_map::Entry::{Occupied, Vacant};
-    match (counts.entry(value), leaves) {
-        (entry, false) => *entry.or_default() += 1,
-        (Occupied(entry), true) if *entry.get() == 1 => drop(entry.remove()),
-        (Occupied(mut entry), true) => *entry.get_mut() -= 1,
-        (Vacant(_), true) => return false,
-    }
-    true
-}
 
 /// All aggregates of a step.
 pub struct Cells {

@@ -9,9 +9,10 @@ use datafusion::physical_plan::aggregates::group_values::{GroupValues, new_group
 use datafusion::physical_plan::aggregates::order::GroupOrdering;
 
 use super::calls::Accumulators;
-use super::{Hop, Setup, Windowing};
+use super::setup::Setup;
 use crate::rows::unnamed;
 use crate::schema::floats;
+use crate::step::window::{Hop, Windowing};
 use crate::time::DAWN;
 use crate::{Result, Rows, Tag};
 

@@ -2,9 +2,9 @@
 
 use foldhash::HashMap;
 
-use super::Extent;
 use super::slots::{Closed, Slots, Windows};
 use crate::state::Key;
+use crate::step::window::Extent;
 use crate::time::END;
 
 const NO_ROWS: Extent = Extent { start: i64::MAX, end: i64::MIN, index: 0 };

@@ -7,44 +7,8 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
 use super::slots::{Closed, Due, Slot, Slots, Windows};
-use super::{Extent, Windowing};
 use crate::state::Key;
-
-/// Windows of `size` that start at each multiple of `every`.
-#[derive(Clone, Copy)]
-pub struct Hop {
-    pub size: i64,
-    pub every: i64,
-}
-
-impl Hop {
-    /// The length of a pane: the longest stretch that no window's bound cuts.
-    fn pane(self) -> i64 {
-        let (mut a, mut b) = (self.size, self.every);
-        while b != 0 {
-            (a, b) = (b, a % b);
-        }
-        a
-    }
-
-    pub fn pane_of(self, time: i64) -> i64 {
-        time - time.rem_euclid(self.pane())
-    }
-
-    /// The end of the last window that holds a time.
-    pub fn last_end(self, time: i64) -> i64 {
-        time - time.rem_euclid(self.every) + self.size
-    }
-
-    /// The first end of a window after a time.
-    pub fn next_end(self, time: i64) -> i64 {
-        self.last_end(time - self.size + self.every)
-    }
-
-    pub fn ending(self, end: i64) -> Extent {
-        Extent { start: end - self.size, end, index: 0 }
-    }
-}
+use crate::step::window::{Extent, Hop, Windowing};
 
 type Keys = IndexMap<Key, usize, RandomState>;
 

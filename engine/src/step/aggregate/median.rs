@@ -9,7 +9,7 @@ use arrow::array::{Array, ArrayRef, AsArray, Decimal128Array, Float64Array};
 use arrow::datatypes::{DataType, Decimal128Type, Float64Type};
 
 use super::calls::Call;
-use super::cells::{Cell, Move, count, grown};
+use super::cell::{Cell, Move, count, grown};
 use crate::Result;
 use crate::schema::convert;
 

@@ -7,8 +7,8 @@ use arrow::array::ArrayRef;
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
 
-use super::Setup;
 use super::calls::Accumulators;
+use super::setup::Setup;
 use super::slots::{Due, Store};
 use crate::codec::Codec;
 use crate::state::{Emit, in_parts};

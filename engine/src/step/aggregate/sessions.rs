@@ -4,9 +4,9 @@
 
 use foldhash::HashMap;
 
-use super::Extent;
 use super::slots::{Closed, Due, Slots, Windows};
 use crate::state::{Key, Timers};
+use crate::step::window::Extent;
 
 struct Open {
     key: Key,

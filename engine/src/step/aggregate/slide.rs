@@ -1,15 +1,18 @@
 //! Hopping windows that slide: cells hold the present window, and each hop adds the panes that enter and takes back
 //! those that leave. A pane keeps its rows as columns, at four bytes a row besides the arguments.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 use foldhash::HashMap;
 
-use super::cells::{Cells, Move};
-use super::{Hop, Setup};
+use super::cell::{Move, grown};
+use super::cells::Cells;
+use super::setup::Setup;
 use crate::state::{Emit, Key, Operator};
 use crate::step::late::Reach;
+use crate::step::window::Hop;
 use crate::time::DAWN;
 use crate::{Outcome, Result, Rows, Tag};
 
@@ -77,7 +80,7 @@ impl Slide {
     fn hold(&mut self, key: &[u8]) -> u32 {
         let id = self.ids.get(key).copied().unwrap_or_else(|| {
             let (id, key) = (self.free.pop().unwrap_or(self.groups.len() as u32), Key::from(key));
-            super::cells::grown(&mut self.groups, id as usize).key = Some(key.clone());
+            grown(&mut self.groups, id as usize).key = Some(key.clone());
             self.ids.insert(key, id);
             id
         });

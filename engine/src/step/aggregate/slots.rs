@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 
-use super::Extent;
 use crate::state::{Emit, Key};
+use crate::step::window::Extent;
 use crate::{Result, Rows};
 
 pub struct Slot {

@@ -6,7 +6,7 @@ use arrow::array::{Array, ArrayRef, AsArray, Decimal256Array, Float64Array};
 use arrow::datatypes::{DataType, Decimal128Type, Decimal256Type, Float64Type, i256};
 
 use super::calls::Call;
-use super::cells::{Cell, Move, grown};
+use super::cell::{Cell, Move, grown};
 use crate::Result;
 
 /// The sum and the count of decimals, which integers have been widened to.

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, Int64Array};
 use arrow::datatypes::Int64Type;
-use foldhash::{HashMap, fast::RandomState};
+use foldhash::HashMap;
+use foldhash::fast::RandomState;
 use indexmap::IndexSet;
 
 use super::cells::Reversible;
@@ -13,10 +14,11 @@ use super::counted::Counted;
 use super::fixed::{Separate, Shared};
 use super::partials::Partials;
 use super::sessions::Sessions;
+use super::setup::Setup;
 use super::slots::{Due, Slot, Slots, Store, Windows};
-use super::{Extent, Hop, Setup, Windowing};
 use crate::state::{Changes, Emit, Operator, in_parts};
 use crate::step::late::late;
+use crate::step::window::{Extent, Hop, Windowing};
 use crate::{Outcome, Result, Rows, Tag};
 
 /// The parts of a snapshot. In each, a row's time is its slot.

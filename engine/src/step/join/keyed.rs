@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use foldhash::{HashMap, fast::RandomState};
+use foldhash::HashMap;
+use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
-use super::{LEFT, RIGHT, Setup};
+use super::setup::{LEFT, RIGHT, Setup};
 use crate::state::{Changes, Emit, Operator};
 use crate::{Outcome, Result, Rows, Tag};
 

@@ -1,10 +1,11 @@
 //! The joins that time bounds: by window, by interval and as of a time.
 
-use std::{collections::VecDeque, sync::Arc};
+use std::collections::VecDeque;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Bound, JoinPlan, LEFT, RIGHT, Setup};
+use super::setup::{Bound, JoinPlan, LEFT, RIGHT, Setup};
 use crate::state::{Changes, Emit, Key, Operator, Timers};
 use crate::step::late::Reach;
 use crate::{Outcome, Result, Rows, Tag};

@@ -2,6 +2,7 @@
 
 mod functions;
 mod revising;
+mod setup;
 mod streaming;
 
 use std::sync::Arc;
@@ -12,19 +13,20 @@ use datafusion::physical_planner::create_window_expr;
 use datafusion::sql::sqlparser::ast::{self, WindowSpec, WindowType, visit_expressions_mut};
 use serde::{Deserialize, Serialize};
 
-use super::Project;
-use crate::codec::{Codec, Encoded, pick};
-use crate::schema::{Columns, convert};
+use super::project::Project;
+use crate::codec::Codec;
+use crate::schema::{Columns, listed};
 use crate::sql::{self, INPUT, Scope};
-use crate::state::{Emit, Factory, in_parts};
-use crate::{Clock, Result, Rows, Tag};
+use crate::state::Factory;
+use crate::{Clock, Result, settings};
 use functions::Functions;
+use setup::Setup;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct OverPlan {
     pub input: Columns,
-    pub spec: tailrace_api::Over,
+    pub spec: settings::Over,
     /// The columns whose order is that of event time, if the input is append-only.
     pub time_columns: Vec<usize>,
 }
@@ -40,25 +42,12 @@ pub struct Over {
     pub revises: bool,
 }
 
-struct Setup {
-    input: Columns,
-    by: Vec<usize>,
-    keys: Codec,
-    /// The values to order by, then the row: these bytes sort as the rows do, with ties broken by content.
-    sorted: Codec,
-    order_width: usize,
-    functions: Functions,
-    /// The row, then the functions' values.
-    results: Codec,
-    idle_for: Option<i64>,
-}
-
 impl Over {
     pub fn new(plan: &OverPlan, clock: &Clock) -> Result<Self> {
         let OverPlan { input, spec, time_columns } = plan;
         let scope = Scope::new(input, clock);
         let order = scope.order(&spec.order_by).map_err(|error| format!("orderBy: {error}"))?;
-        let query = format!("SELECT *, {} FROM {INPUT}", sql::list(ordered(&spec.select, &spec.order_by)?));
+        let query = format!("SELECT *, {} FROM {INPUT}", listed(ordered(&spec.select, &spec.order_by)?));
         let logical = sql::widen(sql::optimize(scope.plan(&query)?, [])?)?;
         sql::require_stable(&logical)?;
         let (select, window) = match &logical {
@@ -131,29 +120,5 @@ fn ordered(select: &str, order: &str) -> Result<Vec<ast::SelectItem>> {
                 .into())
         }
         false => Ok(items),
-    }
-}
-
-impl Setup {
-    /// The keys and the sortable bytes of prepared rows.
-    fn encode(&self, rows: &Rows) -> Result<(Encoded, Encoded)> {
-        Ok((self.keys.encode(&pick(rows.columns(), &self.by))?, self.sorted.encode(rows.columns())?))
-    }
-
-    /// The rows with their functions' values. `lengths` cuts them into runs that are evaluated apart.
-    fn evaluate(&self, rows: &[(&[u8], Tag)], lengths: &[usize]) -> Result<Rows> {
-        let mut columns = self.sorted.decode(rows.iter().map(|(row, _)| *row))?.split_off(self.order_width);
-        let zoned =
-            columns.iter().zip(self.input.zoned().fields()).map(|(column, field)| convert(column, field.data_type()));
-        let zoned = crate::rows::unnamed(zoned.collect::<Result<_>>()?, rows.len())?;
-        columns.extend(self.functions.evaluate(&zoned, lengths)?);
-        Rows::unnamed(columns, rows.iter().map(|(_, tag)| *tag).collect())
-    }
-
-    fn store<'a>(&self, rows: impl Iterator<Item = (&'a [u8], i64)>, emit: &mut Emit) -> Result<()> {
-        in_parts(rows, |part| {
-            let columns = self.sorted.decode(part.iter().map(|(row, _)| *row))?;
-            emit(0, Rows::unnamed(columns, part.iter().map(|(_, time)| Tag::at(*time)).collect())?)
-        })
     }
 }

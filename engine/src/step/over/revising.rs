@@ -3,10 +3,11 @@
 
 use std::sync::Arc;
 
-use foldhash::{HashMap, fast::RandomState};
+use foldhash::HashMap;
+use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
-use super::Setup;
+use super::setup::Setup;
 use crate::state::{Changes, Emit, Operator};
 use crate::{Outcome, Result, Rows, Tag};
 

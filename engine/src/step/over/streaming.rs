@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::Setup;
+use super::setup::Setup;
 use crate::state::{Emit, Key, Operator, Timers};
 use crate::step::late::Reach;
 use crate::{Outcome, Result, Rows, Tag};

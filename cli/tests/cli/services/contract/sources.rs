@@ -8,7 +8,7 @@ use tailrace_e2e::{attempt, equal, eventually};
 use super::{Once, PARTS, SCHEMA, expect, lines, rows_of};
 use crate::services::clients::{amqp, mariadb, mqtt_publish, mqtt_session, port, psql_ok};
 use crate::services::proxy::{Line, Proxy};
-use crate::services::uploads::Door;
+use crate::services::uploads::Endpoint;
 use crate::services::web::Server;
 use crate::services::{Deployment, create, produce, rows};
 
@@ -88,7 +88,7 @@ fn file() {
 fn upload() {
     let send = &|deployment: &Deployment, rows: &[Value]| {
         let key = format!("Idempotency-Key: {}", rows[0]["id"]);
-        assert_eq!(Door::find(deployment, ".tailrace").post("part", &key, &lines(rows)).0, 200);
+        assert_eq!(Endpoint::find(deployment, ".tailrace").post("part", &key, &lines(rows)).0, 200);
     };
     Source { name: "from-upload", spec: "upload: {}", server: None, promise: Once::Exactly, send }.keeps_the_contract();
 }

@@ -1,4 +1,4 @@
-//! Two workers on three brokers, through one failure after another. `make test-long` runs it, and `ONLY` there names
+//! Two workers on three brokers, through one failure after another. `make brokers` runs it, and `ONLY` there names
 //! the failures to try.
 
 mod brokers;

@@ -9,7 +9,7 @@ use tailrace_engine::plan::{self, ArchivePlan, Notice, ZonePlan};
 
 use super::topics::{dump, restore};
 use super::{Folder, expect};
-use crate::services::uploads::Door;
+use crate::services::uploads::Endpoint;
 use crate::services::{Deployment, Process, final_rows, psql, rows, servers};
 
 const FOLDER: Folder = Folder("1/intake");
@@ -55,7 +55,7 @@ fn start(deployment: &Deployment, kind: &str, more: &str) -> Process {
 }
 
 fn upload(deployment: &Deployment) -> Value {
-    Door::find(deployment, "lake").post("a.csv", "Idempotency-Key: first", PEOPLE).1
+    Endpoint::find(deployment, "lake").post("a.csv", "Idempotency-Key: first", PEOPLE).1
 }
 
 fn notice() -> Option<Notice> {

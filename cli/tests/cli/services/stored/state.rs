@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
 use serde_json::Value;
+use tailrace_connectors::Builtin;
 use tailrace_engine::plan::StagePlan;
-use tailrace_worker::log::KafkaLog;
-use tailrace_worker::{Context, Options, run_stages};
+use tailrace_runtime::{Context, Options, run_stages};
 
 use super::topics::{dump, restore};
 use super::{Folder, expect, plans_of};
@@ -58,7 +58,7 @@ fn a_pipeline_goes_on_from_what_the_first_format_has_stored() {
 /// Runs stages in this process, which can be told what the command cannot, until each topic that they read is drained.
 fn run_with(plans: &[StagePlan], options: Options) {
     let (runtime, admin) = (tokio::runtime::Runtime::new().unwrap(), Arc::new(admin()));
-    let cx = Context::new(Arc::new(KafkaLog::new(admin)), runtime.handle().clone(), options).unwrap();
+    let cx = Context::on_kafka(admin, Builtin::all(), runtime.handle().clone(), options).unwrap();
     std::thread::scope(|scope| {
         scope.spawn(|| {
             run_stages(&cx, plans.iter().filter(|plan| !plan.is_driver()).map(|plan| (plan, None)).collect()).unwrap()

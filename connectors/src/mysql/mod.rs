@@ -1,0 +1,6 @@
+//! MySQL and MariaDB, as a source and as a sink.
+
+mod connection;
+pub mod sink;
+pub mod source;
+mod statements;

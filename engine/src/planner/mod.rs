@@ -1,0 +1,40 @@
+//! Turns a Pipeline into [plans](crate::plan), checking every type, and refuses the edits that would make results wrong.
+
+mod builder;
+mod catalog;
+mod context;
+mod decoding;
+mod derivation;
+mod driver;
+mod evolution;
+mod exposure;
+mod fault;
+mod hashed;
+mod join;
+mod lookup;
+mod lower;
+mod neighbours;
+mod overrides;
+mod pipeline;
+mod protection;
+mod publish;
+mod redrive;
+mod refusal;
+mod repeats;
+mod replay;
+mod sink;
+mod source;
+mod stage;
+mod stateful;
+mod stream;
+mod time;
+mod zone;
+
+pub use catalog::{Catalog, Dataset, StoredTable};
+pub use evolution::{check_names, misfit, stored_columns};
+pub use neighbours::{BREAKS_READER, broken_reader, circle, plan_together};
+pub use overrides::{Overrides, Replacement};
+pub use pipeline::plan;
+pub use refusal::{REPEATS, refusal, targets};
+pub use repeats::refusal_by_topics;
+pub use zone::check_zone;

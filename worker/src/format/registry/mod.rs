@@ -1,8 +1,0 @@
-//! Confluent's wire format: a zero, the id of a schema in four bytes, and the value.
-
-mod client;
-mod read;
-mod write;
-
-pub use read::{OwnDecoder, WireDecoder};
-pub use write::WireEncoder;
