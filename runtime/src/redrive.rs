@@ -125,11 +125,9 @@ impl<'a> Redriver<'a> {
             self.counts.0 += count;
         }
         for (partition, cursor) in &mut self.cursors {
-            cursor.next = if self.unread.is_empty() && self.reader.caught_up() {
-                cursor.next.max(cursor.end)
-            } else {
-                cursor.next
-            };
+            if self.unread.is_empty() && self.reader.caught_up() {
+                cursor.next = cursor.next.max(cursor.end);
+            }
             self.positions.set(out, &partition.to_string(), cursor)?;
         }
         let unfinished = self.cursors.values().any(|cursor| cursor.next < cursor.end);

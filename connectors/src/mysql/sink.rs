@@ -180,7 +180,7 @@ impl Database for Mysql<'_> {
     async fn apply(&self, connection: &mut Conn, rows: &Records, chosen: &[usize]) -> Result<Option<Error>> {
         match self.change(connection, rows, chosen).await {
             Err(error) if blames_row(&error) => Ok(Some(fault(error))),
-            result => Ok(result.map(|()| None).map_err(fault)?),
+            result => result.map(|()| None).map_err(fault),
         }
     }
 }

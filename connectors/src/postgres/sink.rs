@@ -121,7 +121,7 @@ impl Database for Postgres {
     async fn apply(&self, client: &mut Client, rows: &Records, chosen: &[usize]) -> Result<Option<Error>> {
         match self.change(client, rows, chosen).await {
             Err(error) if blames_row(&error) => Ok(Some(fault(error))),
-            result => Ok(result.map(|()| None).map_err(fault)?),
+            result => result.map(|()| None).map_err(fault),
         }
     }
 }
